@@ -1,0 +1,99 @@
+"""The distance to a curved set of critical multipliers, by local search in float64."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from degen.analysis.arithmetic import Matrix, Rounded
+from degen.analysis.pencil import Pencil
+from degen.analysis.polyhedron import orthonormal_chart, project
+from degen.arrays import Array
+
+_DIRECTIONS = 24
+_REFINED = 3
+_ZERO = 1e-10
+
+
+class CriticalSurface:
+    """The zeros of one pencil, in orthonormal coordinates t of its region."""
+
+    def __init__(self, pencil: Pencil, units: Matrix) -> None:
+        self.origin, self.basis = orthonormal_chart(pencil.region, units)
+        self.signed = pencil.region.slack
+        matrices = pencil.matrices.astype(float)
+        slopes = matrices[1:] / units.astype(float)[:, None, None]
+        self.base = matrices[0] + np.tensordot(self.origin, slopes, 1)
+        self.slopes = np.tensordot(self.basis.T, slopes, 1)
+        size = max(np.abs(self.base).max(), np.abs(self.slopes).max(initial=0)) or 1.0
+        self.base, self.slopes = self.base / size, self.slopes / size
+
+    def _matrix(self, t: Array) -> Array:
+        return np.asarray(self.base + np.tensordot(t, self.slopes, 1))
+
+    def _is_zero(self, t: Array) -> bool:
+        tol = _ZERO * (1 + np.linalg.norm(t))
+        inside = (self.origin + self.basis @ t)[self.signed].min(initial=0) >= -tol
+        return bool(inside and np.abs(np.linalg.eigvalsh(self._matrix(t))).min() <= tol)
+
+    def _eigenvalue(self, t: Array, index: int) -> tuple[float, Array]:
+        values, vectors = np.linalg.eigh(self._matrix(t))
+        return values[index], self.slopes @ vectors[:, index] @ vectors[:, index]
+
+    def _seeds(self, start: Array) -> list[Array]:
+        """Zeros on lines through a point."""
+        if self._is_zero(start):
+            return [start]
+        directions = [self._eigenvalue(start, k)[1] for k in range(len(self.base))]
+        directions += list(np.random.default_rng(0).normal(size=(_DIRECTIONS, len(start))))
+        base = self._matrix(start)
+        return [
+            start + shift * direction
+            for direction in directions
+            for shift in Rounded(1e-14).singular_shifts(
+                base, np.tensordot(direction, self.slopes, 1)
+            )
+        ]
+
+    def _refine(self, seed: Array, target: Array) -> Array:
+        from scipy.optimize import minimize
+
+        index = int(np.abs(np.linalg.eigvalsh(self._matrix(seed))).argmin())
+        size = float(np.sum((seed - target) ** 2)) or 1.0
+        rows = self.basis[self.signed]
+        constraints = [
+            {
+                "type": "eq",
+                "fun": lambda t: self._eigenvalue(t, index)[0],
+                "jac": lambda t: self._eigenvalue(t, index)[1],
+            },
+            {
+                "type": "ineq",
+                "fun": lambda t: self.origin[self.signed] + rows @ t,
+                "jac": lambda _: rows,
+            },
+        ]
+        result = minimize(
+            lambda t: (np.sum((t - target) ** 2) / size, 2 * (t - target) / size),
+            seed,
+            jac=True,
+            method="SLSQP",
+            constraints=constraints[: 2 if self.signed else 1],
+            options={"ftol": 1e-14, "maxiter": 40},
+        )
+        return np.asarray(result.x)
+
+    def distance(self, y: Array) -> float:
+        """The distance to the nearest zero found, hence never below the true distance."""
+        target = self.basis.T @ (y - self.origin)
+        nearest = self.basis.T @ (project(self.origin, self.basis, self.signed, y) - self.origin)
+        if self._is_zero(nearest):
+            found = [nearest]
+        else:
+            seeds = self._seeds(nearest) + self._seeds(0 * nearest)
+            seeds.sort(key=lambda t: float(np.linalg.norm(t - target)))
+            found = [t for t in seeds if self._is_zero(t)][:_REFINED]
+            refined = (self._refine(t, target) for t in found + seeds[:1])
+            found = found + [t for t in refined if np.isfinite(t).all() and self._is_zero(t)]
+        return min(
+            (float(np.linalg.norm(self.origin + self.basis @ t - y)) for t in found), default=np.inf
+        )

@@ -1,0 +1,130 @@
+"""Array helpers that work alike on float64 and on mpmath numbers, with leading batch axes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import mpmath
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike, NDArray
+
+# At high precision the same arrays have dtype object and hold mpmath.mpf.
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+
+
+class Vector(tuple[Any, ...]):
+    """A tuple of numbers, exact where possible, that is a float array in arithmetic and numpy."""
+
+    __slots__ = ()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        entries = list(self) if dtype == np.dtype(object) else [float(entry) for entry in self]
+        return np.array(entries, dtype=dtype or float)
+
+    def __add__(self, other: Any) -> Any:
+        return np.asarray(self) + other
+
+    def __sub__(self, other: Any) -> Any:
+        return np.asarray(self) - other
+
+    def __rsub__(self, other: Any) -> Any:
+        return other - np.asarray(self)
+
+    def __mul__(self, other: Any) -> Any:
+        return np.asarray(self) * other
+
+    def __truediv__(self, other: Any) -> Any:
+        return np.asarray(self) / other
+
+    def __neg__(self) -> Array:
+        return -np.asarray(self, dtype=float)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _to_mpf(value: Any) -> Any:
+    if isinstance(value, sympy.Basic):
+        return mpmath.mpf(value.evalf(mpmath.mp.dps + 10))
+    if isinstance(value, np.generic):
+        value = value.item()
+    return mpmath.mpmathify(value)
+
+
+def precise(values: Any) -> Array:
+    """Return the values as mpmath numbers at the current working precision."""
+    entries = np.array(values, dtype=object)
+    converted: Array = np.array([_to_mpf(v) for v in entries.flat], dtype=object)
+    return converted.reshape(entries.shape)
+
+
+def is_precise(values: Array) -> bool:
+    return values.dtype.kind == "O"
+
+
+def as_points(values: ArrayLike, size: int, what: str) -> Array:
+    """Return an array of shape (..., size): float64, or mpmath if any entry is an mpf."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufbO":
+            raise TypeError(f"its entries have type {array.dtype}")
+        if is_precise(array) and any(isinstance(v, mpmath.mpf) for v in array.flat):
+            array = precise(array)
+        elif is_precise(array):
+            array = np.array([float(v) for v in array.flat]).reshape(array.shape)
+        else:
+            array = array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{what} must be an array of real numbers: {error}") from None
+    if array.shape[-1:] != (size,):
+        raise ValueError(
+            f"{what} must have shape ({size},), or (..., {size}) for a batch; got {array.shape}"
+        )
+    return array
+
+
+def as_point(values: ArrayLike, size: int, what: str) -> Array:
+    """Return one finite float64 point of the given size."""
+    point = as_points(values, size, what).astype(float)
+    if point.ndim != 1:
+        raise ValueError(f"{what} must be one point of shape ({size},); got {point.shape}")
+    if not np.isfinite(point).all():
+        raise ValueError(f"{what} must be finite; got {point}")
+    return point
+
+
+def norm(vectors: Array) -> Any:
+    """Euclidean norm along the last axis."""
+    squares = (vectors * vectors).sum(axis=-1)
+    return np.frompyfunc(mpmath.sqrt, 1, 1)(squares) if is_precise(vectors) else np.sqrt(squares)
+
+
+def matvec(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def vecmat(vectors: Array, matrices: Array) -> Array:
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
+def is_finite(values: Any) -> Mask:
+    values = np.asarray(values)
+    test = np.frompyfunc(mpmath.isfinite, 1, 1) if is_precise(values) else np.isfinite
+    return np.asarray(test(values), dtype=bool)
+
+
+def frozen(values: Any) -> Any:
+    """Return a read-only copy."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+def format_vector(values: Iterable[Any], digits: int = 6) -> str:
+    """Exact entries in full, others to a few digits."""
+    texts = (str(v) if isinstance(v, sympy.Basic) else f"{float(v) + 0:.{digits}g}" for v in values)
+    return f"({', '.join(texts)})"

@@ -1,0 +1,125 @@
+"""How a problem of the collection is written down, and built on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from degen.arrays import Vector
+from degen.parsing import parse_expression
+from degen.problem import Notes, Problem
+from degen.solution_sets import KnownPoint, Line, Reciprocals
+from degen.symbolic import Symbolic, build
+
+PAPERS = {
+    "is09": "Izmailov, Solodov, Examples of dual behaviour of Newton-type methods on optimization "
+    "problems with degenerate constraints (2009)",
+    "isu16": "Izmailov, Solodov, Uskov, Globalizing stabilized sequential quadratic programming "
+    "method by smooth primal-dual exact penalty function (2016)",
+    "fis20": "Fischer, Izmailov, Scheck, Adjusting dual iterates in the presence of critical "
+    "Lagrange multipliers (2020)",
+    "i21": "Izmailov, Accelerating convergence of a globalized sequential quadratic programming "
+    "method to critical Lagrange multipliers (2021)",
+    "ir22": "Izmailov, Rodin, Accelerating sequential quadratic programming for "
+    "inequality-constrained optimization near critical Lagrange multipliers (2022)",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One example. A formula that text cannot express is a function of the variables.
+
+    ``tags`` names what holds at the studied point among: licq, mfcq, mpcc, critical,
+    no-multipliers, not-isolated, not-global. The point is ``at``, or else the origin.
+    ``also`` and ``better`` are further local and global solutions. ``lines`` are directions of
+    global solutions through the origin, ``rays`` those of local ones, and ``reciprocals`` is a
+    direction with the ``odd_positive`` flag of a `Reciprocals` piece.
+    """
+
+    name: str
+    n: int
+    f: Any
+    h: Sequence[Any] = ()
+    g: Sequence[Any] = ()
+    tags: str = ""
+    at: str = ""
+    also: Sequence[str] = ()
+    better: Sequence[str] = ()
+    lines: Sequence[str] = ()
+    rays: Sequence[str] = ()
+    reciprocals: tuple[str, bool] | None = None
+    aliases: tuple[str, ...] = ()
+    source: str = ""
+    radius: float = 10.0
+
+    @property
+    def papers(self) -> set[str]:
+        return {name.partition("-")[0] for name in (self.name, *self.aliases)} & set(PAPERS)
+
+    @property
+    def properties(self) -> dict[str, bool]:
+        tags = self.tags.split()
+        return {
+            "inequalities": bool(self.g),
+            **{tag: tag in tags for tag in ("mpcc", "licq", "mfcq", "critical")},
+            "multipliers": "no-multipliers" not in tags,
+            "isolated": "not-isolated" not in tags,
+        }
+
+
+def _point(text: str) -> Vector:
+    return Vector(parse_expression(part) for part in text.split(","))
+
+
+class Example(Problem):
+    """A problem of the collection. Nothing is parsed until it is needed."""
+
+    entry: Entry
+
+    def __init__(self, entry: Entry) -> None:
+        vars(self).update(entry=entry, n=entry.n, n_eq=len(entry.h), n_ineq=len(entry.g))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from degen.collection import get
+
+        return get, (self.name,)
+
+    @property
+    def name(self) -> str:
+        return self.entry.name
+
+    def _symbolic(self) -> Symbolic:
+        x = sympy.symbols(f"x1:{self.n + 1}")
+        (f,), h, g = (
+            [formula(*x) if callable(formula) else formula for formula in group]
+            for group in ([self.entry.f], self.entry.h, self.entry.g)
+        )
+        return build(f, h, g, x)
+
+    @cached_property
+    def _notes(self) -> Notes:  # type: ignore[override]
+        entry, origin = self.entry, Vector([sympy.S.Zero] * self.n)
+        studied = _point(entry.at) if entry.at else origin
+        points = [KnownPoint(studied, "not-global" not in entry.tags, entry.properties["isolated"])]
+        points += [KnownPoint(_point(text), False, True) for text in entry.also]
+        points += [KnownPoint(_point(text), True, True) for text in entry.better]
+        pieces: list[Line | Reciprocals] = [Line(origin, _point(d), True) for d in entry.lines]
+        pieces += [Line(origin, _point(d), False, half=True) for d in entry.rays]
+        if entry.reciprocals:
+            pieces.append(
+                Reciprocals(origin, _point(entry.reciprocals[0]), False, entry.reciprocals[1])
+            )
+        paper, _, number = entry.name.partition("-")
+        source = entry.source or f"{PAPERS[paper]}, Example {number[:4].rstrip('-abcde')}"
+        return Notes(
+            entry.name,
+            source,
+            entry.aliases,
+            tuple(points),
+            tuple(pieces),
+            start_radius=entry.radius,
+        )

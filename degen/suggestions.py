@@ -1,0 +1,40 @@
+"""Errors that say what to type instead."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from typing import Any
+
+
+class UnknownName(KeyError, ValueError):
+    """A name that is not among the known ones."""
+
+    def __init__(
+        self, kind: str, name: object = None, known: Iterable[str] = (), hint: str = ""
+    ) -> None:
+        if name is None:  # unpickling passes the finished message
+            super().__init__(kind)
+            return
+        known = list(known)
+        near = difflib.get_close_matches(str(name).lower(), known, n=3)
+        guess = f" Did you mean {' or '.join(near)}?" if near else ""
+        super().__init__(f"unknown {kind} {name!r}.{guess} {hint or 'Known: ' + ', '.join(known)}.")
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class MissingExtra(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say in one line how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise MissingExtra(
+            f'{module} is not installed; in the degen checkout run: pip install ".[{extra}]"'
+        ) from None
