@@ -1,0 +1,23 @@
+"""Newton-type methods for degenerate nonlinear programs."""
+
+from solvers.api import adjusted_multiplier, methods, solve, solve_many
+from solvers.equations import solve_equations
+from solvers.method import Method, Step
+from solvers.point import Point
+from solvers.result import Result, Results
+from solvers.status import Status, Stop
+
+__all__ = [
+    "Method",
+    "Point",
+    "Result",
+    "Results",
+    "Status",
+    "Step",
+    "Stop",
+    "adjusted_multiplier",
+    "methods",
+    "solve",
+    "solve_equations",
+    "solve_many",
+]

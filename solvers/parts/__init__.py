@@ -1,0 +1,1 @@
+"""Directions, merit functions, line searches and Hessian models, from which methods are made."""

@@ -1,0 +1,131 @@
+"""An iterate, or a batch of them, that evaluates the problem once and counts it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Protocol
+
+import mpmath
+import numpy as np
+
+from degen.arrays import Array, Mask, is_precise, norm, vecmat
+from degen.problem import kkt_error
+
+COUNTED = ("objective", "gradient", "constraints", "jacobian", "hessian", "subproblems")
+EPSILON = float(np.finfo(float).eps)
+
+
+class Model(Protocol):
+    """All that a solver may know of a problem."""
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def n_eq(self) -> int: ...
+    @property
+    def n_ineq(self) -> int: ...
+    def objective(self, x: Array) -> Any: ...
+    def gradient(self, x: Array) -> Array: ...
+    def constraints(self, x: Array) -> Array: ...
+    def jacobian(self, x: Array) -> Array: ...
+    def hessian(self, x: Array, y: Array) -> Array: ...
+    def hessians(self, x: Array) -> Array: ...
+
+
+class Point:
+    """A primal-dual pair u = (x, y). Steps v are vectors of the same layout."""
+
+    def __init__(
+        self,
+        model: Model,
+        x: Array,
+        y: Array,
+        counts: dict[str, Any],
+        rows: Any,
+        values: dict[str, Any] | None = None,
+    ) -> None:
+        self.model, self.x, self.y = model, x, y
+        self._counts, self.rows = counts, rows
+        self._values = {} if values is None else values
+
+    def count(self, kind: str) -> None:
+        self._counts[kind][self.rows] += 1
+
+    def at(self, x: Array, y: Array) -> Point:
+        """Another point of the same run; what is known of an unchanged x is kept."""
+        return Point(
+            self.model, x, y, self._counts, self.rows, self._values if x is self.x else None
+        )
+
+    def moved(self, step: Array) -> Point:
+        n = self.model.n
+        return self.at(self.x + step[..., :n], self.y + step[..., n:])
+
+    def take(self, mask: Mask) -> Point:
+        """Some starts of a batch."""
+        values = {kind: value[mask] for kind, value in self._values.items()}
+        return Point(self.model, self.x[mask], self.y[mask], self._counts, self.rows[mask], values)
+
+    def _evaluate(self, kind: str) -> Any:
+        if kind not in self._values:
+            self.count("hessian" if kind == "hessians" else kind)
+            self._values[kind] = getattr(self.model, kind)(self.x)
+        return self._values[kind]
+
+    @property
+    def objective(self) -> Any:
+        return self._evaluate("objective")
+
+    @property
+    def gradient(self) -> Array:
+        return self._evaluate("gradient")  # type: ignore[no-any-return]
+
+    @property
+    def constraints(self) -> Array:
+        return self._evaluate("constraints")  # type: ignore[no-any-return]
+
+    @property
+    def jacobian(self) -> Array:
+        return self._evaluate("jacobian")  # type: ignore[no-any-return]
+
+    @property
+    def hessians(self) -> Array:
+        return self._evaluate("hessians")  # type: ignore[no-any-return]
+
+    @cached_property
+    def hessian(self) -> Array:
+        self.count("hessian")
+        return self.model.hessian(self.x, self.y)
+
+    @cached_property
+    def stationarity(self) -> Array:
+        """The Lagrangian's gradient in x."""
+        return self.gradient + vecmat(self.y, self.jacobian)
+
+    @cached_property
+    def error(self) -> Array:
+        """Phi(u) = (dL/dx, h, min(mu, -g))."""
+        return kkt_error(self.stationarity, self.constraints, self.y, self.model.n_eq)
+
+    @cached_property
+    def residual(self) -> Any:
+        return norm(self.error)
+
+    @cached_property
+    def violation(self) -> Array:
+        """(h, max(0, g))."""
+        return violation(self.constraints, self.model.n_eq)
+
+    @property
+    def epsilon(self) -> Any:
+        return +mpmath.mp.eps if is_precise(self.x) else EPSILON
+
+    def scaled_to_precision(self, length: float) -> Any:
+        """A float64 threshold, made as much smaller as the working precision is finer."""
+        return length * (self.epsilon / EPSILON)
+
+
+def violation(constraints: Array, n_eq: int) -> Array:
+    result = constraints.copy()
+    result[..., n_eq:] = np.maximum(result[..., n_eq:], 0)
+    return result
