@@ -34,10 +34,13 @@ class _Piece:
     def _nearest_parameter(self, t: Array) -> Array:
         raise NotImplementedError
 
+    def project(self, x: Array) -> Array:
+        origin, direction = np.asarray(self.origin), np.asarray(self.direction)
+        t = self._nearest_parameter(np.asarray((x - origin) @ direction / (direction @ direction)))
+        return np.asarray(origin + t[..., None] * direction)
+
     def distance(self, x: Array) -> Any:
-        offset, direction = x - np.asarray(self.origin), np.asarray(self.direction)
-        t = self._nearest_parameter(np.asarray(offset @ direction / (direction @ direction)))
-        return norm(offset - t[..., None] * direction)
+        return norm(x - self.project(x))
 
     def mapped(self, matrix: sympy.Matrix, shift: sympy.Matrix) -> Self:
         return replace(

@@ -15,7 +15,7 @@ from degen.analysis.jet import Jet
 from degen.analysis.nearest_critical import CriticalSurface
 from degen.analysis.pencil import Pencil, determinant
 from degen.analysis.polyhedron import Polyhedron
-from degen.arrays import Vector, as_point, format_vector
+from degen.arrays import Array, Vector, as_point, format_vector
 
 MAX_ACTIVE_INEQUALITIES = 10
 
@@ -174,16 +174,22 @@ class CriticalSet:
             for y in p.zeros or ()
         ]
 
-    def distance(self, y: ArrayLike) -> float:
-        """The distance to the nearest critical multiplier; inf if none is found.
+    def _nearest(self, y: Array) -> Array | None:
+        found = self._isolated + [p for surface in self._surfaces for p in surface.candidates(y)]
+        return min(found, key=lambda point: float(np.linalg.norm(point - y)), default=None)
 
-        Curves and surfaces are searched locally from many seeds, which gives an upper bound.
-        """
+    def project(self, y: ArrayLike) -> Array:
+        """The nearest critical multiplier. Curves and surfaces are searched locally from many seeds."""
+        nearest = self._nearest(as_point(y, self._jet.count, "y"))
+        if nearest is None:
+            raise ValueError("no critical multiplier was found")
+        return nearest.copy()
+
+    def distance(self, y: ArrayLike) -> float:
+        """The distance to `project`, so never below the true one; inf if there is no such point."""
         target = as_point(y, self._jet.count, "y")
-        distances = [float(np.linalg.norm(target - point)) for point in self._isolated]
-        return min(
-            distances + [surface.distance(target) for surface in self._surfaces], default=np.inf
-        )
+        nearest = self._nearest(target)
+        return np.inf if nearest is None else float(np.linalg.norm(nearest - target))
 
     def __str__(self) -> str:
         if self.is_empty is not False:

@@ -1,4 +1,4 @@
-"""The distance to a curved set of critical multipliers, by local search in float64."""
+"""The nearest point of a curved set of critical multipliers, by local search in float64."""
 
 from __future__ import annotations
 
@@ -82,8 +82,8 @@ class CriticalSurface:
         )
         return np.asarray(result.x)
 
-    def distance(self, y: Array) -> float:
-        """The distance to the nearest zero found, hence never below the true distance."""
+    def candidates(self, y: Array) -> list[Array]:
+        """Zeros that are locally nearest to y."""
         target = self.basis.T @ (y - self.origin)
         nearest = self.basis.T @ (project(self.origin, self.basis, self.signed, y) - self.origin)
         if self._is_zero(nearest):
@@ -94,6 +94,4 @@ class CriticalSurface:
             found = [t for t in seeds if self._is_zero(t)][:_REFINED]
             refined = (self._refine(t, target) for t in found + seeds[:1])
             found = found + [t for t in refined if np.isfinite(t).all() and self._is_zero(t)]
-        return min(
-            (float(np.linalg.norm(self.origin + self.basis @ t - y)) for t in found), default=np.inf
-        )
+        return [self.origin + self.basis @ t for t in found]

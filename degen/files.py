@@ -1,0 +1,139 @@
+"""Problem files: TOML with the formulas as text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sympy
+
+from degen.arrays import Vector
+from degen.parsing import FormulaError, parse_constraint, parse_expression
+from degen.problem import Notes, Problem, annotated
+from degen.suggestions import UnknownName
+from degen.symbolic import build, declare, exact_number
+
+MAX_BYTES = 1_000_000
+_KEYS = ("variables", "minimize", "maximize", "subject_to", "start")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+T = TypeVar("T")
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise ValueError(
+            f"line {line} is neither UTF-8 nor UTF-16; save the file as UTF-8"
+        ) from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _table(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("the brackets nest too deeply; lists here are flat") from None
+    except ValueError as error:
+        hint = (
+            'use straight quotes (")'
+            if set(text) & set("“”‘’")
+            else 'write key = "formula", and lists as ["a", "b"]'
+        )
+        raise ValueError(f"not valid TOML: {error}; {hint}") from None
+    for key in table:
+        if key not in _KEYS:
+            raise UnknownName("key", key, _KEYS)
+    if ("minimize" in table) == ("maximize" in table):
+        raise ValueError('give exactly one of minimize and maximize, as in minimize = "x^2"')
+    return table
+
+
+def _texts(table: dict[str, Any], key: str) -> list[str]:
+    value = table.get(key, [])
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
+        raise ValueError(f'{key} must be a list of quoted texts, as in {key} = ["...", "..."]')
+    return items
+
+
+def _located(where: str, parse: Callable[..., T], *args: Any, **options: Any) -> T:
+    try:
+        return parse(*args, **options)
+    except FormulaError as error:
+        raise FormulaError(f"{where}, {error}") from None
+
+
+def _start(value: Any, variables: tuple[sympy.Symbol, ...]) -> Vector:
+    names = [str(v) for v in variables]
+    if isinstance(value, dict) and set(value) == set(names):
+        value = [value[name] for name in names]
+    if not isinstance(value, list) or len(value) != len(names):
+        raise ValueError(f"start must list one number for each of {', '.join(names)}")
+    if not all(isinstance(v, str) or (type(v) in (int, float) and abs(v) < 1e308) for v in value):
+        raise ValueError(f"start must hold finite numbers; got {value}")
+    return Vector(
+        _located("start", parse_expression, v, closed=True)
+        if isinstance(v, str)
+        else exact_number(v)
+        for v in value
+    )
+
+
+def _problem(table: dict[str, Any], path: Path) -> Problem:
+    sense, closed = "maximize" if "maximize" in table else "minimize", "variables" in table
+    symbols = declare((name.strip() for name in _texts(table, "variables")), {})
+    if type(table[sense]) not in (str, int, float):
+        raise ValueError(f'{sense} must be one quoted formula, as in {sense} = "x^2"')
+    objective = _located(sense, parse_expression, str(table[sense]), symbols, closed=closed)
+    found: dict[str, list[tuple[sympy.Expr, str]]] = {"=": [], "<=": []}
+    for number, text in enumerate(_texts(table, "subject_to"), 1):
+        where = f"subject_to entry {number}"
+        pairs = _located(where, parse_constraint, text, symbols, closed=closed)
+        for part, (relation, formula) in enumerate(pairs, 1):
+            if not relation:
+                raise FormulaError(f"{where}, {text!r}, has no relation; add = 0, <= 0 or >= 0")
+            found[relation].append(
+                (formula, text.strip() + f" (relation {part})" * (len(pairs) > 1))
+            )
+    h, g = ([formula for formula, _ in found[relation]] for relation in found)
+    formulas = build(
+        -objective if sense == "maximize" else objective,
+        h,
+        g,
+        list(symbols.values()) if closed else None,
+    )
+    notes = Notes(
+        path.stem,
+        path.name,
+        start=_start(table["start"], formulas.variables) if "start" in table else None,
+        texts=tuple(text for pairs in found.values() for _, text in pairs),
+        maximize=sense == "maximize",
+    )
+    return annotated(formulas, notes)
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem file. Its text is parsed, never evaluated; a bad file raises ValueError."""
+    file = Path(path)
+    with file.open("rb") as stream:
+        data = stream.read(MAX_BYTES + 1)
+    try:
+        if len(data) > MAX_BYTES:
+            raise ValueError(f"problem files are limited to {MAX_BYTES} bytes")
+        return _problem(_table(_decode(data)), file)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None

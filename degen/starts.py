@@ -1,0 +1,49 @@
+"""Seeded starting points."""
+
+from __future__ import annotations
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from degen.arrays import Array
+from degen.problem import Problem
+
+
+class Start(NamedTuple):
+    """A primal and a dual start, so that ``solve(problem, *start)`` works."""
+
+    x: Array
+    y: Array
+
+    def __repr__(self) -> str:
+        return f"Start(x={self.x.tolist()}, y={self.y.tolist()})"
+
+
+def box_center(problem: Problem) -> Array:
+    """The studied solution; else the problem file's start; else the origin."""
+    if problem._notes.points:
+        return np.asarray(problem._notes.points[0].x, dtype=float)
+    return np.zeros(problem.n) if problem.start is None else problem.start
+
+
+def random_start(
+    problem: Problem,
+    index: int = 0,
+    *,
+    seed: int,
+    radius: float | None = None,
+    dual_radius: float = 10.0,
+) -> Start:
+    """A uniform start in a box around the solution, with y in a box around 0 and mu >= 0.
+
+    ``radius`` is half the box's width, by default ``problem.start_radius``. The start depends
+    only on the seed, the index and the problem's name.
+    """
+    rng = np.random.default_rng([seed, index, zlib.crc32(problem.name.encode())])
+    radius = problem.start_radius if radius is None else radius
+    x = box_center(problem) + radius * rng.uniform(-1, 1, problem.n)
+    y = dual_radius * rng.uniform(-1, 1, len(problem.labels))
+    y[problem.n_eq :] = abs(y[problem.n_eq :])
+    return Start(x, y)

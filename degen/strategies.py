@@ -1,0 +1,149 @@
+"""Hypothesis strategies that draw problems and starts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+from numpy.typing import ArrayLike
+
+import degen
+from degen.arrays import Array, as_point
+from degen.planted import Kind, Planted, planted_problem
+from degen.problem import Problem
+from degen.starts import Start, box_center
+
+__all__ = [
+    "Start",
+    "box_starts",
+    "cone_starts",
+    "planted_problems",
+    "problems",
+    "random_quadratics",
+    "starts_near_critical",
+    "starts_near_solution",
+]
+
+_SEEDS = st.integers(0, 2**32 - 1)
+
+
+def _vectors(size: int, radius: float) -> st.SearchStrategy[Array]:
+    if not 0 <= radius < np.inf:
+        raise ValueError(f"a radius must be finite and at least 0; got {radius}")
+    entries = st.floats(-radius, radius, allow_subnormal=False)
+    return st.lists(entries, min_size=size, max_size=size).map(np.array)
+
+
+def _start(problem: Problem, x: Array, y: Array) -> Start:
+    return Start(x, np.concatenate([y[: problem.n_eq], abs(y[problem.n_eq :])]))
+
+
+def problems(*, disguised: bool = False, **properties: Any) -> st.SearchStrategy[Problem]:
+    """Problems of the collection, selected as by `degen.problems`, perhaps each in a disguise."""
+    selected = degen.problems(**properties)
+    if not selected:
+        raise ValueError(f"no problem of the collection has {properties}")
+    plain = st.sampled_from(selected)
+    return st.builds(degen.disguise, plain, seed=_SEEDS) if disguised else plain
+
+
+@st.composite
+def random_quadratics(draw: st.DrawFn, *, min_n: int = 2, max_n: int = 8) -> Problem:
+    """`degen.random_quadratic` problems with rank < n_eq < n."""
+    n = draw(st.integers(max(min_n, 2), max_n))
+    n_eq = draw(st.integers(1, n - 1))
+    return degen.random_quadratic(n, n_eq, draw(st.integers(0, n_eq - 1)), seed=draw(_SEEDS))
+
+
+@st.composite
+def planted_problems(
+    draw: st.DrawFn,
+    *,
+    kind: Kind = "critical",
+    max_n: int = 4,
+    min_rank: int = 0,
+    deficiency: int | None = 1,
+    cubic: bool | None = None,
+) -> Planted:
+    """`degen.planted_problem` results. ``deficiency`` is n_eq - rank; None draws it, and ``cubic``."""
+    if kind == "regular":
+        deficiency = 0
+    elif deficiency is None:
+        deficiency = draw(st.integers(1, max_n - min_rank))
+    n = draw(st.integers(min_rank + max(deficiency, 1), max_n))
+    rank = draw(st.integers(min_rank, n - max(deficiency, 1)))
+    with_cubic = draw(st.booleans()) if cubic is None else cubic
+    return planted_problem(
+        kind, n, rank + deficiency, rank=rank, cubic=with_cubic, seed=draw(_SEEDS)
+    )
+
+
+def box_starts(
+    problem: Problem, *, radius: float | None = None, dual_radius: float = 10.0
+) -> st.SearchStrategy[Start]:
+    """x in a box around the solution, and y in one around 0 with mu >= 0. Shrinks to the solution."""
+    center = box_center(problem)
+    offsets = _vectors(problem.n, problem.start_radius if radius is None else radius)
+    duals = _vectors(len(problem.labels), dual_radius)
+    return st.builds(lambda dx, y: _start(problem, center + dx, y), offsets, duals)
+
+
+def _starts_near(
+    problem: Problem, multipliers: st.SearchStrategy[Array], radius: float
+) -> st.SearchStrategy[Start]:
+    n, center, size = problem.n, box_center(problem), problem.n + len(problem.labels)
+    offsets = _vectors(size, radius / size**0.5)
+    return st.builds(lambda y, d: _start(problem, center + d[:n], y + d[n:]), multipliers, offsets)
+
+
+def starts_near_solution(problem: Problem, *, radius: float = 0.01) -> st.SearchStrategy[Start]:
+    """Starts within ``radius`` of the solution and one of its multipliers (of 0, if it has none)."""
+    multipliers, size = problem.solution.multipliers, len(problem.labels)
+    anchors = (
+        _vectors(size, 0.0)
+        if multipliers.is_empty
+        else _vectors(size, 10.0).map(multipliers.project)
+    )
+    return _starts_near(problem, anchors, radius)
+
+
+def starts_near_critical(problem: Problem, *, radius: float = 0.01) -> st.SearchStrategy[Start]:
+    """Starts within ``radius`` of the solution and one of its critical multipliers."""
+    critical = problem.solution.critical
+    if critical.is_empty is not False:
+        raise ValueError(
+            f"{problem.name} has no known critical multiplier; select with critical=True"
+        )
+    if critical.points:
+        return _starts_near(problem, st.sampled_from(critical.points).map(np.asarray), radius)
+    return _starts_near(problem, _vectors(len(problem.labels), 10.0).map(critical.project), radius)
+
+
+def cone_starts(
+    problem: Problem,
+    multiplier: ArrayLike,
+    direction: ArrayLike,
+    *,
+    radius: float = 0.01,
+    aperture: float = 0.1,
+) -> st.SearchStrategy[Start]:
+    """Starts in the cone K(radius, aperture) of i21, section 2, at (solution, multiplier).
+
+    ``direction`` has n + n_eq + n_ineq entries. Starts are at least radius / 100 from the tip.
+    """
+    n, size = problem.n, problem.n + len(problem.labels)
+    tip = np.concatenate([box_center(problem), as_point(multiplier, size - n, "multiplier")])
+    axis = as_point(direction, size, "direction")
+    if not axis.any() or not 0 <= aperture < 1 or not radius > 0:
+        raise ValueError("a cone needs a nonzero direction, a radius > 0 and an aperture in [0, 1)")
+
+    def start(length: float, tilt: Array) -> Start:
+        ray = axis / np.linalg.norm(axis) + tilt
+        u = tip + length * ray / np.linalg.norm(ray)
+        return Start(u[:n], u[n:])
+
+    # Normalising moves a vector by less than twice its tilt.
+    return st.builds(
+        start, st.floats(radius / 100, radius), _vectors(size, aperture / 2 / size**0.5)
+    )
