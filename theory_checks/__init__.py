@@ -1,1 +1,7 @@
-"""x"""
+"""The papers' claims as executable checks."""
+
+from theory_checks.claim import Claim
+from theory_checks.registry import claims, verify
+from theory_checks.runner import Outcome
+
+__all__ = ["Claim", "Outcome", "claims", "verify"]

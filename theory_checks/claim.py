@@ -1,0 +1,119 @@
+"""A claim is data: its source, its statement, and the checks that measure it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from hypothesis import strategies as st
+
+from theory_checks.expectations import Expectation
+
+Kind = Literal["exact", "numerical", "statistical"]
+Measure = Callable[..., Any]
+Cases = st.SearchStrategy[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Control:
+    """A change under which a check must fail: other arguments, other cases or other values."""
+
+    description: str
+    given: Mapping[str, Any] = field(default_factory=dict)
+    cases: Cases | None = None
+    expected: Mapping[str, Expectation] = field(default_factory=dict)
+
+
+def control(description: str, cases: Cases | None = None, **changes: Any) -> Control:
+    """Keywords that are expectations replace the check's; the others go to its measurement."""
+    expected = {key: value for key, value in changes.items() if isinstance(value, Expectation)}
+    return Control(
+        description, {k: v for k, v in changes.items() if k not in expected}, cases, expected
+    )
+
+
+@dataclass(frozen=True)
+class Check:
+    """``measure`` returns one value for each entry of ``expected``, as a tuple if there are several.
+
+    It runs on each drawn case, or once if there are none. A statistical measurement gets a
+    ``seed`` and a number of ``starts``.
+    """
+
+    kind: Kind
+    measure: Measure
+    expected: Mapping[str, Expectation]
+    control: Control
+    cases: Cases | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+    starts: int = 0
+
+    @property
+    def method(self) -> str:
+        """How it is checked, in words."""
+        return " ".join((inspect.getdoc(self.measure) or "").split())
+
+    def controlled(self) -> Check:
+        change = self.control
+        return replace(
+            self,
+            cases=self.cases if change.cases is None else change.cases,
+            given=change.given,
+            expected={**self.expected, **change.expected},
+        )
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One statement of a paper. Where ``printed`` is set, it is wrong, and ``statement`` holds."""
+
+    id: str
+    source: str
+    statement: str
+    checks: tuple[Check, ...] = ()
+    printed: str | None = None
+
+    @property
+    def papers(self) -> tuple[str, ...]:
+        return tuple(part.split()[0] for part in self.source.split(";"))
+
+    @property
+    def kind(self) -> str:
+        return ", ".join(dict.fromkeys(check.kind for check in self.checks))
+
+
+class Section:
+    """Collects a module's claims. Each decorator adds a check to the claim opened last."""
+
+    def __init__(self) -> None:
+        self.claims: list[Claim] = []
+
+    def claim(self, id: str, source: str, statement: str, *, printed: str | None = None) -> None:
+        self.claims.append(Claim(id, source, statement, printed=printed))
+
+    def _adding(
+        self, kind: Kind, control: Control, expected: dict[str, Expectation], **more: Any
+    ) -> Callable[[Measure], Measure]:
+        def add(measure: Measure) -> Measure:
+            check = Check(kind, measure, expected, control, **more)
+            self.claims[-1] = replace(self.claims[-1], checks=(*self.claims[-1].checks, check))
+            return measure
+
+        return add
+
+    def exact(
+        self, control: Control, cases: Cases | None = None, /, **expected: Expectation
+    ) -> Callable[[Measure], Measure]:
+        return self._adding("exact", control, expected, cases=cases)
+
+    def numerical(
+        self, control: Control, cases: Cases | None = None, /, **expected: Expectation
+    ) -> Callable[[Measure], Measure]:
+        return self._adding("numerical", control, expected, cases=cases)
+
+    def statistical(
+        self, control: Control, starts: int, /, **expected: Expectation
+    ) -> Callable[[Measure], Measure]:
+        return self._adding("statistical", control, expected, starts=starts)

@@ -1,0 +1,132 @@
+"""Run a claim's checks under hypothesis, and report what was observed."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import hypothesis
+import mpmath
+import numpy as np
+import sympy
+from hypothesis.errors import UnsatisfiedAssumption
+
+from theory_checks.claim import Check, Claim
+from theory_checks.measuring import DIGITS
+
+DEFAULT_EXAMPLES = 25
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result for one claim. After a failure, ``counterexample`` is the shrunk case."""
+
+    id: str
+    source: str
+    statement: str
+    kind: str
+    passed: bool
+    examples: int
+    expected: str
+    observed: str
+    seed: int
+    counterexample: str | None = None
+    error: str | None = None
+    rerun: str | None = None
+
+
+class _Mismatch(AssertionError):
+    pass
+
+
+def _spread(values: list[Any]) -> str:
+    if all(isinstance(v, numbers.Real) and not isinstance(v, bool | sympy.Basic) for v in values):
+        floats = np.array([float(v) for v in values])
+        return " to ".join(
+            dict.fromkeys(
+                f"{v:.2g}" if abs(v) < 1e-3 else f"{v:.5g}" for v in (floats.min(), floats.max())
+            )
+        )
+    return ", ".join(list(dict.fromkeys(map(str, values)))[:3])
+
+
+class Trial:
+    """One run of one check."""
+
+    def __init__(self, check: Check, examples: int, seed: int, *, shrink: bool = True) -> None:
+        self.check = check
+        self.values: list[tuple[Any, ...]] = []
+        self.case: dict[str, Any] = {}
+        self.error: str | None = None
+        self.passed = False
+        starts = max(check.starts, examples)
+        try:
+            if check.cases is None:
+                self._measure({"seed": seed, "starts": starts} if check.starts else {})
+            else:
+                phases = [hypothesis.Phase.generate, *([hypothesis.Phase.shrink] if shrink else [])]
+                settings = hypothesis.settings(
+                    max_examples=examples,
+                    database=None,
+                    deadline=None,
+                    derandomize=False,
+                    phases=phases,
+                    report_multiple_bugs=False,
+                    suppress_health_check=list(hypothesis.HealthCheck),
+                    verbosity=hypothesis.Verbosity.quiet,
+                )
+                test = hypothesis.given(case=check.cases)(lambda case: self._measure(case))
+                hypothesis.seed(seed)(settings(test))()
+            self.passed = True
+        except _Mismatch:
+            pass
+        except Exception as error:  # one broken claim must not hide the others
+            self.error = f"{type(error).__name__}: {error}"
+        self.examples = starts if check.starts else len(self.values)
+
+    def _measure(self, case: dict[str, Any]) -> None:
+        previous, self.case = self.case, {**case, **self.check.given}
+        try:
+            with mpmath.workdps(DIGITS), np.errstate(all="ignore"):
+                value = self.check.measure(**self.case)
+        except UnsatisfiedAssumption:
+            self.case = previous
+            raise
+        values = value if len(self.check.expected) > 1 else (value,)
+        self.values.append(values)
+        if not all(e.holds(v) for e, v in zip(self.check.expected.values(), values, strict=True)):
+            raise _Mismatch
+
+    @property
+    def observed(self) -> str:
+        rows = self.values if self.passed else self.values[-1:]
+        if self.error:
+            return self.error
+        columns = zip(self.check.expected, zip(*rows, strict=True), strict=True)
+        return "; ".join(
+            f"{name.replace('_', ' ')} {_spread(list(column))}" for name, column in columns
+        )
+
+
+def expected_text(check: Check) -> str:
+    return "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in check.expected.items())
+
+
+def run_claim(claim: Claim, examples: int, seed: int) -> Outcome:
+    trials = [Trial(check, examples, seed) for check in claim.checks]
+    failed = next((trial for trial in trials if not trial.passed), None)
+    return Outcome(
+        claim.id,
+        claim.source,
+        claim.statement,
+        claim.kind,
+        failed is None,
+        sum(trial.examples for trial in trials),
+        "; ".join(map(expected_text, claim.checks)),
+        "; ".join(trial.observed for trial in trials),
+        seed,
+        failed and ", ".join(f"{key}={value!r}" for key, value in failed.case.items()),
+        failed and failed.error,
+        failed and f"degen verify {claim.id} --examples {examples} --seed {seed}",
+    )
