@@ -1,9 +1,11 @@
 """The named methods."""
 
 from solvers.algorithms import full_step, residual_search, sqp, ssqp_global
+from solvers.auto import Auto
 from solvers.method import Method
 
 METHODS: dict[str, Method] = {
+    "auto": Auto(),
     "newton": full_step.Newton(),
     "newton-linesearch": residual_search.NewtonLineSearch(),
     "sqp": sqp.Sqp(),

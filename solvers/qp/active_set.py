@@ -12,23 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from degen.arrays import Array, norm
+from degen.multiplier_estimate import cone_multipliers
 from solvers.qp.reduction import DEPENDENT
 from solvers.status import Status
 
 _FLAT = 1e-13
-
-
-def cone_multipliers(rows: Array, slope: Array) -> Array:
-    """The duals >= 0 that bring slope + duals @ rows nearest to zero."""
-    from scipy.optimize import nnls
-
-    size = abs(slope).max(initial=0)
-    if not len(rows) or not 0 < size < np.inf:
-        return np.zeros(len(rows))
-    try:
-        return np.asarray(nnls(rows.T, -slope / size, maxiter=30 * len(rows) + 30)[0] * size)
-    except RuntimeError:
-        return np.zeros(len(rows))
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,10 @@ class Reduction:
 
     The inequalities then read rows @ z <= bounds. Those that the equalities already decide are
     left out of ``kept``. ``consistent`` is false if one of them, or an equality, cannot hold.
+    ``rounding`` is a distance by which they may be missed.
     """
 
-    def __init__(self, jacobian: Array, values: Array, n_eq: int) -> None:
+    def __init__(self, jacobian: Array, values: Array, n_eq: int, rounding: float = 0.0) -> None:
         self.jacobian, self.values, self.lengths = unit_rows(jacobian, values)
         self.n_eq, n = n_eq, jacobian.shape[1]
         equalities, rows, bounds = self.jacobian[:n_eq], self.jacobian[n_eq:], -self.values[n_eq:]
@@ -39,14 +40,15 @@ class Reduction:
             self.origin, self.basis = -self._inverse @ self.values[:n_eq], vt[rank:].T
             self.origin -= self._inverse @ (self.values[:n_eq] + equalities @ self.origin)
             rows, bounds = rows @ self.basis, bounds - rows @ self.origin
-        slack = _CONSISTENT * norm(self.origin)
+        length = norm(self.origin)
+        slack = _CONSISTENT * length + rounding
         self.kept = np.flatnonzero(norm(rows) > DEPENDENT)
         self.consistent = bool(
             (abs(self.values[:n_eq] + equalities @ self.origin) <= slack).all()
             and (np.delete(bounds, self.kept) >= -slack).all()
         )
         # What is left of a bound after cancellation is rounding, and must not cut off z = 0.
-        bounds = np.where(abs(bounds) <= 1e-3 * slack, 0, bounds)
+        bounds = np.where((-bounds <= 1e-14 * length + rounding) & (bounds < 0), 0, bounds)
         self.rows, self.bounds, self._shrunk = unit_rows(rows[self.kept], bounds[self.kept])
 
     def lift(self, z: Array) -> Array:
