@@ -5,6 +5,7 @@ from degen.analysis.arithmetic import LimitExceeded
 from degen.assessment import Assessment, assess
 from degen.collection import get, names, problems
 from degen.collection.families import monomials, quadratic_forms
+from degen.diagnosis import diagnose
 from degen.disguises import disguise
 from degen.files import load
 from degen.planted import Planted, planted_problem
@@ -21,6 +22,7 @@ __all__ = [
     "Start",
     "analyze",
     "assess",
+    "diagnose",
     "disguise",
     "get",
     "load",

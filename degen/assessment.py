@@ -50,7 +50,7 @@ class Assessment:
         if self.other_solution:
             parts = ["stopped at a strict local minimiser that is not among the known solutions"]
         elif self.distance is None:
-            parts = ["no solution is known to compare with"]
+            parts = ["has no known solution to compare with"]
         else:
             parts = [f"stopped {self.distance:.1e} from the solution"]
         parts.append(
@@ -71,7 +71,7 @@ def _is_strict_minimiser(problem: Problem, x: Array) -> bool:
         local = analyze(problem, x)
         if local.close_calls or local.multipliers.is_empty:
             return False
-        return local.sosc(local._polyhedron.center * local._jet.units)
+        return local.sosc(local.multipliers.center)
     except (ValueError, LimitExceeded, Undecided):
         return False
 

@@ -24,7 +24,7 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _prepare() -> None:
+def _prepare(warm_up: Callable[[], object] | None) -> None:
     from threadpoolctl import threadpool_limits
 
     # The variables reach libraries that are loaded later, and the call those loaded already.
@@ -33,18 +33,21 @@ def _prepare() -> None:
     # A solver's printing must not mix with a report on standard output.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    if warm_up:
+        warm_up()
 
 
-def new_pool(jobs: int) -> Any:
+def new_pool(jobs: int, warm_up: Callable[[], object] | None = None) -> Any:
     """A Pebble pool, which can end one overdue or crashed task and carry on."""
     from pebble import ProcessPool
 
-    return ProcessPool(jobs, initializer=_prepare, context=multiprocessing.get_context("spawn"))  # type: ignore[arg-type]
+    context: Any = multiprocessing.get_context("spawn")
+    return ProcessPool(jobs, initializer=_prepare, initargs=[warm_up], context=context)
 
 
 @contextmanager
-def pool(jobs: int) -> Iterator[Any]:
-    workers = new_pool(jobs)
+def pool(jobs: int, warm_up: Callable[[], object] | None = None) -> Iterator[Any]:
+    workers = new_pool(jobs, warm_up)
     try:
         yield workers
     finally:

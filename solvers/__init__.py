@@ -5,6 +5,7 @@ from solvers.equations import solve_equations
 from solvers.method import Method, Step
 from solvers.point import Point
 from solvers.result import Result, Results
+from solvers.scipy_method import minimize
 from solvers.status import Status, Stop
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Stop",
     "adjusted_multiplier",
     "methods",
+    "minimize",
     "solve",
     "solve_equations",
     "solve_many",

@@ -167,8 +167,19 @@ class MultiplierSet:
     def __init__(self, polyhedron: Polyhedron, units: Matrix, read: Any) -> None:
         self._polyhedron, self._units, self._read = polyhedron, units, read
 
-    def _vectors(self, rows: Iterable[Matrix]) -> tuple[Vector, ...]:
-        return tuple(Vector((row * self._units + 0).tolist()) for row in rows)
+    def _vectors(
+        self, rows: Iterable[Matrix], *, across: bool = False, unit: bool = False
+    ) -> tuple[Vector, ...]:
+        """In the problem's units; float ones lose their part along the lines, or their length."""
+        vectors = [row * self._units for row in rows]
+        if self._units.dtype != object:
+            lines = np.reshape(self._polyhedron.lines, (-1, len(self._units) or 1)) * self._units
+            for i, y in enumerate(vectors):
+                if across and len(lines):
+                    y = y - np.linalg.lstsq(lines.T, y, rcond=None)[0] @ lines
+                y = y / abs(y).max() if unit else y
+                vectors[i] = np.where(abs(y) > 1e-13 * abs(y).max(initial=0), y, 0.0)
+        return tuple(Vector(y.tolist()) for y in vectors)
 
     @property
     def is_empty(self) -> bool:
@@ -184,16 +195,21 @@ class MultiplierSet:
         return self._polyhedron.is_bounded
 
     @property
+    def center(self) -> Vector:
+        """A multiplier in the relative interior of the set."""
+        return self._vectors([self._polyhedron.center])[0]
+
+    @property
     def vertices(self) -> tuple[Vector, ...]:
-        return self._vectors(self._polyhedron.vertices)
+        return self._vectors(self._polyhedron.vertices, across=True)
 
     @property
     def rays(self) -> tuple[Vector, ...]:
-        return self._vectors(self._polyhedron.rays)
+        return self._vectors(self._polyhedron.rays, across=True, unit=True)
 
     @property
     def lines(self) -> tuple[Vector, ...]:
-        return self._vectors(self._polyhedron.lines)
+        return self._vectors(self._polyhedron.lines, unit=True)
 
     def contains(self, y: ArrayLike) -> bool:
         """Exact for exact y, and within the analysis's tolerance for floats."""

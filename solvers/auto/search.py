@@ -79,10 +79,11 @@ class Search:
         curvature survives wherever SOSC makes it positive. ``magnitudes`` sets what is rounding.
         """
         # Cholesky is blind to the variables' units, where the floors below are not.
-        with contextlib.suppress(np.linalg.LinAlgError):
-            root = np.linalg.inv(np.linalg.cholesky(hessian)).T
-            if size(root @ (slope @ root)) <= self.reach and not len(held):
-                return np.asarray(root)
+        if not len(held):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                root = np.linalg.inv(np.linalg.cholesky(hessian)).T
+                if size(root @ (slope @ root)) <= self.reach:
+                    return np.asarray(root)
         blocks = [np.eye(len(slope))]
         if len(held) and len(slope) > 1:
             _, s, vt = np.linalg.svd(held)

@@ -50,14 +50,21 @@ def _split(site: Site, u: Array) -> tuple[Array, Array]:
 
 
 def settled(ray: Ray, method: str, **options: Any) -> tuple[Any, Any]:
-    """The least of the last three step sizes, and the last ratio, after forty iterations.
+    """The least of the last eight step sizes, and the last ratio, once the run has settled.
 
-    A start whose first step leaves x small can take a dozen damped steps before it settles.
+    A half step shrinks |x1| / |x2|^2 by only 8/9 (Lemma 3.6), so no fixed length suits all starts.
+    The run goes on until eight steps in a row shrink x faster than half steps do, or x is 1e-50.
     """
-    result = run(ray.site.problem, ray.start, method, 40, **options)
-    return min(result.history.step_size[37:], default=0.0), last_ratio(
-        norm(iterates(result, 40) - ray.site.center)
-    )
+    sizes = []
+
+    def has_settled(x: Array, _: Array) -> bool:
+        sizes.append(norm(x))
+        steady = len(sizes) > 9 and all(sizes[-k] < 0.7 * sizes[-k - 1] for k in range(1, 9))
+        return steady or sizes[-1] < 1e-50
+
+    result = run(ray.site.problem, ray.start, method, 1000, stop=has_settled, **options)
+    errors = norm(iterates(result) - ray.site.center)
+    return min(result.history.step_size[-8:], default=0.0), last_ratio([np.nan, *errors])
 
 
 section.claim(
@@ -276,7 +283,7 @@ section.claim(
     ratio=Near(0.5, 1e-4),
 )
 def _main_theorem(ray: Ray, armijo: float) -> tuple[Any, Any]:
-    """Forty iterations on drawn problems, from directions that the theorem does not exclude."""
+    """Runs to a steady state on drawn problems, from directions that the theorem does not exclude."""
     return settled(ray, "sqp-mh", prototype="i21-2.1**", armijo=armijo)
 
 

@@ -33,7 +33,7 @@ section.claim(
     ratio=Near(0.5, 1e-4),
 )
 def _residual_search(ray: Ray, armijo: float) -> tuple[Any, Any]:
-    """Forty iterations of Algorithm 2.1 on drawn problems."""
+    """Runs to a steady state of Algorithm 2.1 on drawn problems."""
     return settled(ray, "newton-linesearch", armijo=armijo)
 
 
@@ -51,7 +51,7 @@ section.claim(
     ratio=Near(0.5, 1e-4),
 )
 def _penalty_search(ray: Ray, armijo: float) -> tuple[Any, Any]:
-    """Forty iterations of Algorithm 2.2 on drawn problems."""
+    """Runs to a steady state of Algorithm 2.2 on drawn problems."""
     return settled(ray, "sqp-mh", prototype="ir22-2.2", armijo=armijo)
 
 

@@ -1,0 +1,19 @@
+"""Problems in the forms that other solvers take, and their multipliers in our order and sign."""
+
+from degen.adapters.ampl import export
+from degen.adapters.callbacks import cyipopt_multipliers, scipy_multipliers, to_cyipopt, to_scipy
+from degen.adapters.modelling import casadi_multipliers, pyomo_multipliers, to_casadi, to_pyomo
+from degen.adapters.translation import NotExpressible
+
+__all__ = [
+    "NotExpressible",
+    "casadi_multipliers",
+    "cyipopt_multipliers",
+    "export",
+    "pyomo_multipliers",
+    "scipy_multipliers",
+    "to_casadi",
+    "to_cyipopt",
+    "to_pyomo",
+    "to_scipy",
+]

@@ -1,0 +1,57 @@
+"""AMPL .nl files, each with a JSON file of the known facts in the file's own order."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from degen.adapters.modelling import to_pyomo
+from degen.facts import problem_facts
+from degen.problem import Problem
+from degen.suggestions import require
+
+FORMAT_VERSION = 1
+
+
+def export(
+    problem: Problem, directory: str | os.PathLike[str], start: ArrayLike | None = None
+) -> tuple[Path, Path]:
+    """Write NAME.nl and NAME.json, and return their paths.
+
+    The .nl format puts nonlinear variables and constraints first. All vectors in the JSON file
+    follow that order; ``variable_order`` and ``constraint_order`` give our position of each.
+    """
+    if Path(problem.name).name != problem.name:
+        raise ValueError(f"{problem.name!r} cannot name a file; give the problem a plain name")
+    model, text = to_pyomo(problem, start), io.StringIO()
+    written = (
+        require("pyomo.repn.plugins.nl_writer", "export")
+        .NLWriter()
+        .write(
+            model,
+            text,
+            linear_presolve=False,
+            scale_model=False,
+            export_nonlinear_variables=[model.x],
+        )
+    )
+    columns = [variable.index() for variable in written.variables]
+    rows = [problem.labels.index(constraint.index()) for constraint in written.constraints]
+    facts = {
+        "format": "degen-facts",
+        "version": FORMAT_VERSION,
+        "convention": "L = f + <y, c>, with y >= 0 for c <= 0; AMPL's duals are -y",
+        "variable_order": columns,
+        "constraint_order": rows,
+        **problem_facts(problem, columns, rows),
+    }
+    folder = Path(directory)
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = folder / f"{problem.name}.nl", folder / f"{problem.name}.json"
+    paths[0].write_text(text.getvalue(), encoding="utf-8", newline="\n")
+    paths[1].write_text(json.dumps(facts, indent=1) + "\n", encoding="utf-8")
+    return paths

@@ -1,0 +1,18 @@
+"""Benchmarks of any solver: crash-proof, resumable, and verified independently of the solver."""
+
+from degen.bench.lookup import solver_names
+from degen.bench.report import Profile, Summary, is_verified, performance_profiles, summarize
+from degen.bench.store import read, read_settings
+from degen.bench.suite import run
+
+__all__ = [
+    "Profile",
+    "Summary",
+    "is_verified",
+    "performance_profiles",
+    "read",
+    "read_settings",
+    "run",
+    "solver_names",
+    "summarize",
+]

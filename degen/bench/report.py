@@ -1,0 +1,142 @@
+"""Summaries and performance profiles of benchmark rows, in memory that does not grow with them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from degen.bench.store import Row
+
+ACCURACY = 1e-7
+_STATIONARY = 1e-6
+
+
+def is_verified(row: Row, accuracy: float = ACCURACY) -> bool:
+    """Whether the run ended within ``accuracy`` of a known solution, or at another strict one."""
+    return bool(row.get("other_solution")) or (
+        row.get("distance") is not None and row["distance"] <= accuracy
+    )
+
+
+def cost(row: Row, measure: str) -> float | None:
+    """A run's "nit", "seconds", or count of one kind of evaluation or of subproblems."""
+    value = (
+        row.get(measure) if measure in ("nit", "seconds") else row.get("counts", {}).get(measure)
+    )
+    return None if value is None else float(value)
+
+
+def _median(histogram: Counter[float]) -> float | None:
+    total, seen, middle = histogram.total(), 0, []
+    for value, count in sorted(histogram.items()):
+        middle += [value for rank in ((total - 1) // 2, total // 2) if seen <= rank < seen + count]
+        seen += count
+    return sum(middle) / 2 if middle else None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One solver's runs. Shares are of all runs; medians are of finished ones, to three digits.
+
+    ``false_claims`` counts claimed successes that are neither verified nor within 1e-6 of the KKT
+    conditions, and ``lost`` the runs that raised, crashed or timed out.
+    """
+
+    solver: str
+    runs: int
+    claimed: float
+    verified: float
+    false_claims: int
+    lost: int
+    distance: float | None
+    iterations: float | None
+    evaluations: float | None
+    seconds: float | None
+
+
+def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summary]:
+    """What each solver claimed, beside what was verified. ``evaluations`` are of the objective."""
+    totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    histograms: defaultdict[tuple[str, str], Counter[float]] = defaultdict(Counter)
+    first: dict[str, int] = {}
+    measures = ("distance", "nit", "objective", "seconds")
+    for row in rows:
+        solver, verified, residual = row["solver"], is_verified(row, accuracy), row.get("residual")
+        first[solver] = min(row["index"], first.get(solver, row["index"]))
+        false = row.get("claimed") and not verified and (residual is None or residual > _STATIONARY)
+        totals[solver].update(
+            runs=1,
+            claimed=int(bool(row.get("claimed"))),
+            verified=int(verified),
+            false=int(bool(false)),
+            lost=int(row["outcome"] != "finished"),
+        )
+        for measure in measures:
+            value = row.get(measure) if measure == "distance" else cost(row, measure)
+            if value is not None:
+                histograms[solver, measure][float(f"{value:.3g}")] += 1
+    return [
+        Summary(
+            solver,
+            t["runs"],
+            t["claimed"] / t["runs"],
+            t["verified"] / t["runs"],
+            t["false"],
+            t["lost"],
+            *(_median(histograms[solver, m]) for m in measures),
+        )
+        for solver, t in sorted(totals.items(), key=lambda item: first[item[0]])
+    ]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A step function: ``shares[i]`` holds from ``factors[i]`` on."""
+
+    factors: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    def __call__(self, factor: float) -> float:
+        return max(
+            (s for f, s in zip(self.factors, self.shares, strict=True) if f <= factor), default=0.0
+        )
+
+
+def performance_profiles(
+    rows: Iterable[Row], measure: str = "objective", *, success: Callable[[Row], Any] = is_verified
+) -> dict[str, Profile]:
+    """The multi-start profile of isu16, section 6, for each solver.
+
+    A problem counts, with the share of its runs that succeeded, from the factor by which the mean
+    `cost` of those runs exceeds the best solver's.
+    """
+    cells: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0, 0, 0.0, math.inf])
+    for row in rows:
+        cell, value = cells[row["solver"], row["problem"]], cost(row, measure)
+        cell[0], cell[3] = cell[0] + 1, min(cell[3], row["index"])
+        if value is not None and success(row):
+            cell[1], cell[2] = cell[1] + 1, cell[2] + value
+    # A cost of 0 would make every other solver infinitely worse.
+    least = 1e-9 if measure == "seconds" else 1.0
+    means = {key: max(total / wins, least) for key, (_, wins, total, _) in cells.items() if wins}
+    problems = {problem for _, problem in cells}
+    best = {
+        p: min((m for (_, q), m in means.items() if q == p), default=math.inf) for p in problems
+    }
+    profiles = {}
+    for solver in dict.fromkeys(
+        solver for solver, _ in sorted(cells, key=lambda key: cells[key][3])
+    ):
+        steps = sorted(
+            (mean / best[p], cells[s, p][1] / cells[s, p][0])
+            for (s, p), mean in means.items()
+            if s == solver
+        )
+        shares = [
+            sum(share for _, share in steps[: i + 1]) / len(problems) for i in range(len(steps))
+        ]
+        profiles[solver] = Profile(tuple(factor for factor, _ in steps), tuple(shares))
+    return profiles

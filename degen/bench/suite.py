@@ -1,0 +1,138 @@
+"""A benchmark: every solver, on every problem, from the same seeded starts."""
+
+from __future__ import annotations
+
+import math
+import os
+import pickle
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import degen
+from degen.bench import lookup, trial
+from degen.bench.execution import Job, Progress, Task, execute
+from degen.bench.store import Row
+from degen.problem import Problem
+
+SolverLike = str | Callable[..., Any]
+Solvers = SolverLike | Iterable[SolverLike] | Mapping[str, SolverLike]
+
+
+def _fingerprint(problem: Problem) -> str:
+    """Values at fixed points, so that an edited problem is not mixed with its old results."""
+    x = np.sqrt(np.arange(2, problem.n + 2)) * np.array([[0.37], [-1.3]])
+    values = np.column_stack([problem.objective(x), problem.constraints(x)])
+    return " ".join(
+        f"{v:.7g}" for v in np.nan_to_num(values) @ np.sqrt(np.arange(1, values.shape[1] + 1))
+    )
+
+
+def _distinct(names: list[str], kind: str) -> None:
+    if not names:
+        raise ValueError(f"give at least one {kind}")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"two {kind}s are named {repeated[0]}; give them different names")
+
+
+def benchmark(
+    solvers: Solvers,
+    problems: Iterable[Problem | str] | None = None,
+    *,
+    starts: int = 10,
+    seed: int = 0,
+    radius: float | None = None,
+    dual_radius: float = 0.0,
+    time_limit: float = 60.0,
+) -> Job:
+    if (
+        starts < 1
+        or seed < 0
+        or not 0 < time_limit < math.inf
+        or not all(0 <= r < math.inf for r in (radius or 0, dual_radius))
+    ):
+        raise ValueError("need starts >= 1, seed >= 0, and a finite time_limit > 0 and radii >= 0")
+    if isinstance(solvers, Mapping):
+        chosen = tuple(lookup.Solver.of(solver, name) for name, solver in solvers.items())
+    else:
+        chosen = tuple(
+            map(
+                lookup.Solver.of,
+                [solvers] if isinstance(solvers, str) or callable(solvers) else solvers,
+            )
+        )
+    listed = (
+        degen.problems()
+        if problems is None
+        else [problems]
+        if isinstance(problems, str | Problem)
+        else problems
+    )
+    cases = [degen.get(p) if isinstance(p, str) else p for p in listed]
+    _distinct([solver.name for solver in chosen], "solver")
+    _distinct([problem.name for problem in cases], "problem")
+    for solver in chosen:
+        lookup.load(solver)
+    pickled = [pickle.dumps(problem) for problem in cases]
+
+    def task(index: int) -> tuple[Row, Task]:
+        rest, which = divmod(index, len(chosen))
+        case, number = divmod(rest, starts)
+        start = degen.random_start(
+            cases[case], number, seed=seed, radius=radius, dual_radius=dual_radius
+        )
+        key = {"solver": chosen[which].name, "problem": cases[case].name, "start": number}
+        return key, partial(trial.trial, chosen[which], pickled[case], start)
+
+    settings = {
+        "solvers": [[s.name, s.source if isinstance(s.source, str) else None] for s in chosen],
+        "problems": [[problem.name, _fingerprint(problem)] for problem in cases],
+        "starts": starts,
+        "seed": seed,
+        "radius": radius,
+        "dual_radius": dual_radius,
+        "time_limit": time_limit,
+    }
+    return Job(
+        settings,
+        len(chosen) * len(cases) * starts,
+        task,
+        time_limit,
+        partial(trial.warm_up, chosen),
+    )
+
+
+def run(
+    solvers: Solvers,
+    problems: Iterable[Problem | str] | None = None,
+    *,
+    path: str | os.PathLike[str],
+    starts: int = 10,
+    seed: int = 0,
+    radius: float | None = None,
+    dual_radius: float = 0.0,
+    time_limit: float = 60.0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Run solvers from `degen.random_start` into a results file, resuming it if it exists.
+
+    A solver is a function, a "module:function" or a registered name; a mapping gives them names.
+    It is called as ``solver(problem, x0)`` or ``solver(problem, x0, y0)`` in another process. It
+    returns x, (x, y), or an object or mapping with ``x`` and any of ``y``, ``success``,
+    ``status``, ``nit``, ``counts`` and ``iterates``. ``time_limit`` is in seconds for each run.
+    """
+    job = benchmark(
+        solvers,
+        problems,
+        starts=starts,
+        seed=seed,
+        radius=radius,
+        dual_radius=dual_radius,
+        time_limit=time_limit,
+    )
+    execute(job, path, jobs=jobs, scheduler=scheduler, progress=progress)

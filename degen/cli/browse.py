@@ -1,0 +1,134 @@
+"""The commands that look at the collection: list, show and export."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import degen
+from degen import adapters
+from degen.cli.common import Json, NameOrFile, Seed, find_problem, print_json, print_table
+from degen.collection import properties
+from degen.facts import problem_facts
+
+
+def _filter(name: str, meaning: str) -> Any:
+    return typer.Option(
+        f"--{name}/--no-{name}", help=f"Only problems {meaning}, or only the others."
+    )
+
+
+def list_problems(
+    paper: Annotated[str | None, typer.Option(help="is09, isu16, fis20 or i21.")] = None,
+    inequalities: Annotated[bool | None, _filter("inequalities", "with inequalities")] = None,
+    mpcc: Annotated[bool | None, _filter("mpcc", "with complementarity constraints")] = None,
+    licq: Annotated[bool | None, _filter("licq", "where LICQ holds")] = None,
+    mfcq: Annotated[bool | None, _filter("mfcq", "where MFCQ holds")] = None,
+    multipliers: Annotated[bool | None, _filter("multipliers", "with multipliers")] = None,
+    critical: Annotated[bool | None, _filter("critical", "with critical multipliers")] = None,
+    isolated: Annotated[bool | None, _filter("isolated", "whose solution is isolated")] = None,
+    json: Json = False,
+) -> None:
+    """List the problems of the collection."""
+    found = degen.problems(
+        paper=paper,
+        inequalities=inequalities,
+        mpcc=mpcc,
+        licq=licq,
+        mfcq=mfcq,
+        multipliers=multipliers,
+        critical=critical,
+        isolated=isolated,
+    )
+    if json:
+        print_json(
+            [
+                {
+                    "name": p.name,
+                    "aliases": p.aliases,
+                    "n": p.n,
+                    "n_eq": p.n_eq,
+                    "n_ineq": p.n_ineq,
+                    **properties(p.name),
+                }
+                for p in found
+            ]
+        )
+        return
+    print_table(
+        ("name", "n", "eq", "ineq", "at the solution", "aliases"),
+        (
+            (p.name, p.n, p.n_eq, p.n_ineq, describe_tags(p.name), ", ".join(p.aliases))
+            for p in found
+        ),
+        right=(1, 2, 3),
+    )
+
+
+def describe_tags(name: str) -> str:
+    tags = properties(name)
+    words = {
+        "MPCC": tags["mpcc"],
+        "LICQ": tags["licq"],
+        "MFCQ": tags["mfcq"],
+        "critical": tags["critical"],
+        "no multipliers": not tags["multipliers"],
+        "not isolated": not tags["isolated"],
+    }
+    return ", ".join(word for word, holds in words.items() if holds)
+
+
+def show(name: NameOrFile, json: Json = False) -> None:
+    """Show a problem's formulas and what is known of its solutions."""
+    problem = find_problem(name)
+    facts = problem_facts(problem)
+    if json:
+        print_json(facts)
+        return
+    rows = [
+        (problem.name, problem.source),
+        *[("aliases", ", ".join(problem.aliases))] * bool(problem.aliases),
+        ("", ""),
+    ]
+    rows += [("variables", ", ".join(facts["variables"])), ("minimize", facts["objective"])]
+    rows += zip(problem.labels, problem.constraint_texts, strict=True)
+    for solution in problem.solutions:
+        kind = f"{'global' if solution.is_global else 'local'}, {'isolated' if solution.is_isolated else 'not isolated'}"
+        rows += [("", ""), ("solution", kind), *solution.summary().items()]
+    rows += [("", "")] * bool(problem.solution_pieces)
+    rows += [
+        (f"also {'global' if piece.is_global else 'local'}", str(piece))
+        for piece in problem.solution_pieces
+    ]
+    print_table(("", ""), rows)
+
+
+def export(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME|FILE]...", help="By default the whole collection."),
+    ] = None,
+    out: Annotated[Path, typer.Option("--out", "-o", help="The folder to write to.")] = Path("nl"),
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Write AMPL .nl files, each with a JSON file of the known facts.
+
+    The start in each file is the problem file's, or else a seeded one away from the solution.
+    """
+    written: list[Path] = []
+    for problem in [find_problem(name) for name in names] if names else degen.problems():
+        try:
+            start = degen.random_start(problem, seed=seed).x if problem.start is None else None
+            written += adapters.export(problem, out, start)
+        except adapters.NotExpressible as refusal:
+            if names:
+                raise
+            print(f"left out: {refusal}", file=sys.stderr)
+    if json:
+        print_json([str(path) for path in written])
+    else:
+        print(f"Wrote {len(written)} files to {out}")

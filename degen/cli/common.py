@@ -1,0 +1,119 @@
+"""What the commands share: reading problems and points, tables, JSON and progress."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+import degen
+from degen.arrays import Vector
+from degen.facts import plain
+from degen.parsing import FormulaError, parse_expression
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of the random draws.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", min=1, help="Worker processes; by default one for each core."),
+]
+Scheduler = Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")]
+NameOrFile = Annotated[
+    str, typer.Argument(metavar="NAME|FILE", help="A problem of the collection, or a problem file.")
+]
+
+
+def console() -> Console:
+    """Markup is off, so that users' text prints as it is. Piped output is not squeezed."""
+    return Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160
+    )
+
+
+def find_problem(text: str) -> degen.Problem:
+    path = Path(text)
+    if path.is_file() or path.suffix.lower() == ".toml" or len(path.parts) > 1:
+        return degen.load(path)
+    return degen.get(text)
+
+
+def parse_point(text: str, size: int, option: str) -> Vector:
+    """Numbers between commas or spaces: exact, unless one has a decimal point or an exponent."""
+    bare = text.strip()
+    if (
+        bare.startswith("[")
+        or (bare.startswith("(") and bare.count("(") > bare.split(",")[0].count(")"))
+        or re.fullmatch(r"\([^()]*\)", bare)
+    ):
+        bare = bare[1:-1]
+    parts = bare.split(",") if "," in bare or size == 1 else bare.split()
+    if len(parts) != size:
+        raise ValueError(f"{option} needs {size} numbers, separated by commas; got {len(parts)}")
+    try:
+        values = [parse_expression(part, closed=True) for part in parts]
+    except FormulaError as error:
+        raise ValueError(f"{option}, {error}") from None
+    return Vector(map(float, values) if re.search(r"\.|\d[eE]", bare) else values)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(plain(value), indent=1))
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], *, right: Iterable[int] = ()
+) -> None:
+    table, aligned = (
+        Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings)),
+        set(right),
+    )
+    for i, heading in enumerate(headings):
+        table.add_column(
+            heading, justify="right" if i in aligned else "left", overflow="fold", no_wrap=i == 0
+        )
+    for row in rows:
+        table.add_row(*map(str, row))
+    with (screen := console()).capture() as captured:
+        screen.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def number(value: float | None, style: str = ".1e") -> str:
+    return "-" if value is None or value != value else format(value, style)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, total) that draws on standard error; in a log, a line for each tenth."""
+    errors = Console(stderr=True)
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    with progress.Progress(
+        *columns,
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+        redirect_stdout=False,
+        speed_estimate_period=600,
+    ) as bar:
+        task, tenths = bar.add_task(description), {0}
+
+        def update(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if (
+                not errors.is_terminal
+                and 10 * done // total not in tenths
+                and bar.tasks[0].elapsed > 2
+            ):  # type: ignore[operator]
+                tenths.add(10 * done // total)
+                print(f"{description}: {done} of {total}", file=sys.stderr, flush=True)
+
+        yield update

@@ -1,0 +1,216 @@
+"""Figures of runs: ours, or any solver's. Each function draws on ``ax``, or on a new figure, and returns it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from degen.arrays import Array, as_points
+from degen.bench.report import Profile
+from degen.problem import Problem
+from degen.suggestions import require
+
+__all__ = ["convergence", "dual_trajectories", "iteration_map", "performance_profiles"]
+
+# Okabe and Ito's colours, which stay apart under colour blindness; the dashes differ too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_GRID = 300
+
+
+def styles() -> Iterable[dict[str, Any]]:
+    return (
+        {"color": c, "linestyle": d}
+        for c, d in zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES))
+    )
+
+
+def _axes(ax: Any) -> Any:
+    return (
+        require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    )
+
+
+def _iterates(run: Any, part: str, size: int) -> Array:
+    values = getattr(run.history, part) if hasattr(run, "history") else run
+    return np.atleast_2d(as_points(values, size, f"a run's {part}").astype(float))
+
+
+def _draw_sets(ax: Any, problem: Problem, pair: list[int]) -> None:
+    """The multiplier set if it is a point or a line, and the critical points or curves."""
+    multipliers, critical = problem.solution.multipliers, problem.solution.critical
+    limits = ax.get_xlim(), ax.get_ylim()
+    if 0 <= multipliers.dim <= 1:
+        far = 10 * np.abs(limits).max()
+        ends = [np.asarray(v) for v in multipliers.vertices]
+        ends += [ends[0] + far * np.asarray(d) for d in (*multipliers.rays, *multipliers.lines)]
+        ends += [ends[0] - far * np.asarray(d) for d in multipliers.lines]
+        ax.plot(
+            *np.array(ends)[:, pair].T,
+            color="0.75",
+            linewidth=5,
+            marker="o",
+            markersize=4,
+            zorder=1,
+            label="multipliers",
+        )
+    if critical.points:
+        ax.plot(
+            *np.array([np.asarray(p) for p in critical.points])[:, pair].T,
+            "*",
+            color=COLOURS[1],
+            markersize=13,
+            markeredgecolor="white",
+            zorder=5,
+            label="critical multipliers",
+        )
+    elif critical.points is None and multipliers.dim == len(problem.labels) == 2:
+        grid = np.meshgrid(*(np.linspace(*limit, _GRID) for limit in limits))
+        for polynomial in critical.polynomials.values():
+            # Factor by factor, since a contour breaks where two curves cross.
+            for factor, _ in sympy.factor_list(polynomial)[1]:
+                values = sympy.lambdify([critical.symbols[i] for i in pair], factor)(*grid)
+                if values.min() < 0 < values.max():
+                    ax.contour(
+                        *grid, values, levels=[0], colors=COLOURS[1], linewidths=2.5, zorder=1
+                    )
+        ax.plot([], [], color=COLOURS[1], linewidth=2.5, label="critical multipliers")
+    ax.set(xlim=limits[0], ylim=limits[1])
+
+
+def dual_trajectories(
+    problem: Problem,
+    runs: Iterable[Any],
+    *,
+    coordinates: tuple[int, int] = (0, 1),
+    ends_only: bool = False,
+    ax: Any = None,
+) -> Any:
+    """Two entries of y along each run, over the multiplier and critical sets.
+
+    A run is a `solvers.Result`, or an array with one dual iterate to a row.
+    """
+    count, pair = len(problem.labels), list(coordinates)
+    if len(pair) != 2 or not all(0 <= i < count for i in pair):
+        raise ValueError(
+            f"coordinates must be two positions in y, which has {count}; got {coordinates}"
+        )
+    paths = [_iterates(run, "y", count)[:, pair] for run in runs]
+    if not paths:
+        raise ValueError("give at least one run")
+    ax = _axes(ax)
+    for i, path in enumerate([] if ends_only else paths):
+        ax.plot(
+            *path.T,
+            ".-",
+            color=COLOURS[0],
+            linewidth=0.7,
+            markersize=3,
+            label=None if i else "dual iterates",
+        )
+        ax.plot(
+            *path[0],
+            "o",
+            color=COLOURS[0],
+            markerfacecolor="white",
+            markersize=5,
+            label=None if i else "starts",
+        )
+    if ends_only:
+        ax.plot(
+            *np.array([path[-1] for path in paths]).T, ".", color=COLOURS[0], label="last iterates"
+        )
+    if problem.solutions:
+        ax.update_datalim(
+            [np.asarray(point)[pair] for point in problem.solution.critical.points or ()]
+        )
+        ax.autoscale_view()
+        _draw_sets(ax, problem, pair)
+    names = [
+        rf"$\{'lambda' if label[0] == 'h' else 'mu'}_{{{label[1:]}}}$" for label in problem.labels
+    ]
+    ax.set(xlabel=names[pair[0]], ylabel=names[pair[1]])
+    ax.set_title(problem.name, parse_math=False)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def convergence(problem: Problem, runs: Mapping[str, Any], *, ax: Any = None) -> Any:
+    """The distance to the solutions by iteration, for named results or arrays of primal iterates."""
+    ax = _axes(ax)
+    for (name, run), style in zip(runs.items(), styles(), strict=False):
+        distances = np.maximum(problem.distance(_iterates(run, "x", problem.n)), 1e-16)
+        ax.semilogy(distances, marker="o", markersize=3, label=name, **style)
+    ax.set(xlabel="iteration", ylabel="distance to the solution (cut off at 1e-16)")
+    ax.set_title(problem.name, parse_math=False)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def iteration_map(
+    first: ArrayLike,
+    second: ArrayLike,
+    counts: ArrayLike,
+    *,
+    labels: tuple[str, str] = ("$x$", r"$\lambda$"),
+    largest: float | None = None,
+    ax: Any = None,
+) -> Any:
+    """Iterations by start: counts[j, i] belongs to (first[i], second[j]). nan marks a failure, in grey."""
+    values = np.asarray(counts, dtype=float)
+    if values.shape != (np.size(second), np.size(first)):
+        raise ValueError(
+            f"counts must have shape {(np.size(second), np.size(first))}; got {values.shape}"
+        )
+    ax = _axes(ax)
+    ax.set_facecolor("0.8")
+    mesh = ax.pcolormesh(
+        first, second, values, cmap="viridis", vmin=0, vmax=largest, shading="nearest"
+    )
+    ax.figure.colorbar(
+        mesh, ax=ax, label="iterations" + " (grey: failed)" * bool(np.isnan(values).any())
+    )
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+    return ax
+
+
+def performance_profiles(
+    profiles: Mapping[str, Profile], *, measure: str = "cost", ax: Any = None
+) -> Any:
+    """The profiles of `degen.bench.performance_profiles`; higher and further left is better."""
+    ax = _axes(ax)
+    right = 2 * max(
+        (factor for profile in profiles.values() for factor in profile.factors), default=1
+    )
+    for (name, profile), style in zip(profiles.items(), styles(), strict=False):
+        factors = [1, *profile.factors, right]
+        ax.step(factors, [profile(factor) for factor in factors], where="post", label=name, **style)
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(
+        xlim=(1, right),
+        ylim=(0, 1.03),
+        xlabel=f"{measure}, as a multiple of the best",
+        ylabel="share of runs solved",
+    )
+    ax.grid(alpha=0.3)
+    if profiles:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.4, 3.5)
+) -> tuple[Any, list[Any]]:
+    """A figure that needs no display, and its axes row by row."""
+    figure = require("matplotlib.figure", "plot").Figure(
+        figsize=(size[0] * columns, size[1] * rows), layout="constrained"
+    )
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)

@@ -1,0 +1,96 @@
+"""pytest helpers for testing a solver on the collection."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+import degen
+from degen.assessment import Assessment, assess
+from degen.problem import Problem
+from degen.suggestions import require
+
+__all__ = [
+    "assert_noncritical",
+    "assert_solved",
+    "assert_stationary",
+    "assert_superlinear",
+    "parametrize",
+]
+
+
+def parametrize(
+    *, starts: int | None = None, seed: int = 0, disguised: bool = False, **properties: Any
+) -> Any:
+    """A pytest mark that passes each selected problem as ``problem``, with its name as the id.
+
+    With ``starts``, each problem comes with that many seeded ``start`` values. ``properties``
+    select as in `degen.problems`.
+    """
+    pytest = require("pytest", "test")
+    problems = degen.problems(**properties)
+    if not problems or (starts is not None and starts < 1):
+        raise ValueError(f"nothing to test: {len(problems)} problems have {properties}, {starts=}")
+    if disguised:
+        problems = [degen.disguise(problem, seed=seed) for problem in problems]
+    if starts is None:
+        return pytest.mark.parametrize("problem", problems, ids=[p.name for p in problems])
+    cases = [
+        pytest.param(
+            problem, degen.random_start(problem, i, seed=seed), id=f"{problem.name}-start{i}"
+        )
+        for problem in problems
+        for i in range(starts)
+    ]
+    return pytest.mark.parametrize(("problem", "start"), cases)
+
+
+def _require(holds: bool, problem: Problem, wanted: str, found: Assessment) -> Assessment:
+    __tracebackhide__ = True
+    if not holds:
+        raise AssertionError(f"{problem.name}: expected {wanted}, but the solver {found}")
+    return found
+
+
+def assert_solved(
+    problem: Problem,
+    x: ArrayLike,
+    y: ArrayLike | None = None,
+    *,
+    iterates: ArrayLike | None = None,
+    tol: float = 1e-7,
+) -> Assessment:
+    """x is within tol of a known local solution, or is another one. y and iterates explain a failure."""
+    __tracebackhide__ = True
+    found = assess(problem, x, y, iterates=iterates)
+    near = found.distance is not None and found.distance <= tol
+    return _require(
+        near or found.other_solution, problem, f"a point within {tol:g} of a solution", found
+    )
+
+
+def assert_stationary(
+    problem: Problem, x: ArrayLike, y: ArrayLike | None = None, *, tol: float = 1e-8
+) -> Assessment:
+    """The KKT residual is at most tol: at y, or else at the multiplier that suits x best."""
+    __tracebackhide__ = True
+    found = assess(problem, x, y)
+    return _require(found.residual <= tol, problem, f"a KKT residual of at most {tol:g}", found)
+
+
+def assert_noncritical(problem: Problem, x: ArrayLike, y: ArrayLike) -> Assessment:
+    """x is near a solution, and y is not near one of its critical multipliers."""
+    __tracebackhide__ = True
+    found = assess(problem, x, y)
+    return _require(
+        found.near_critical is False, problem, "a solution with a noncritical multiplier", found
+    )
+
+
+def assert_superlinear(problem: Problem, iterates: Any, y: ArrayLike | None = None) -> Assessment:
+    """The primal iterates approach a solution superlinearly, or reach it."""
+    __tracebackhide__ = True
+    found = assess(problem, iterates[-1], y, iterates=iterates)
+    fast = found.rate is not None and found.rate.kind in ("finite", "superlinear")
+    return _require(fast, problem, "superlinear convergence", found)

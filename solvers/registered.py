@@ -1,0 +1,24 @@
+"""The targets of our ``degen.solvers`` entry points: a method's name, with _ for -."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import solvers
+from degen.suggestions import require
+from solvers import peers
+
+
+def __getattr__(attribute: str) -> Callable[..., Any]:
+    name = attribute.replace("_", "-")
+    peer = name.removesuffix("-tight")
+    if name in solvers.methods():
+        return lambda problem, x0, y0, **options: solvers.solve(
+            problem, x0, y0, method=name, **options
+        )
+    if peer not in peers.names():
+        raise AttributeError(attribute)
+    if peer in ("ipopt", "uno"):
+        require("casadi", "peers")
+    return lambda problem, x0, y0: peers.solve(problem, x0, y0, solver=peer, tight=peer != name)

@@ -1,0 +1,139 @@
+"""The default method as a ``method=`` for ``scipy.optimize.minimize``."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degen.arrays import Array
+from solvers.api import solve
+from solvers.callables import CallableModel, Function
+from solvers.point import violation
+from solvers.status import Status
+
+_STOPPED = 99
+
+
+class _Halt(Exception):
+    pass
+
+
+def _objective(
+    fun: Callable[..., Any], args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
+) -> Function:
+    def second(x: Array, _: Array) -> Any:
+        return (
+            hess(x, *args) if callable(hess) else [hessp(x, unit, *args) for unit in np.eye(len(x))]
+        )
+
+    hessian = second if callable(hess) or callable(hessp) else None
+    if jac is True:
+        return Function(lambda x: fun(x, *args)[0], lambda x: fun(x, *args)[1], hessian)
+    return Function(
+        lambda x: fun(x, *args), (lambda x: jac(x, *args)) if callable(jac) else None, hessian
+    )
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    maxiter: int | None = None,
+    disp: bool = False,
+    **unknown: Any,
+) -> Any:
+    """Minimize plain callables with "auto"; returns a ``scipy.optimize.OptimizeResult``.
+
+    Missing derivatives come from finite differences. Success means a KKT residual of at most
+    ``tol``; without ``tol``, of at most 1e-8 or as small as the derivatives' accuracy allows.
+    ``status`` is 0 then, and ``reason`` is the `Status`. ``v`` holds the multipliers in the form
+    and sign of trust-constr.
+    """
+    from scipy.optimize import OptimizeResult, OptimizeWarning
+
+    # scipy may add keywords, which it passes as None; anything else is the user's mistake.
+    if ignored := [name for name, value in unknown.items() if value is not None]:
+        warnings.warn(
+            f"unknown solver options: {', '.join(ignored)}; there are tol, maxiter and disp",
+            OptimizeWarning,
+            2,
+        )
+    start = np.ravel(np.asarray(x0, dtype=float))
+    model = CallableModel(
+        _objective(fun, args if isinstance(args, tuple) else (args,), jac, hess, hessp),
+        start,
+        bounds,
+        constraints,
+    )
+    seen: list[Any] = [-1, None]
+
+    def watch(x: Array, y: Array) -> None:
+        seen[:] = seen[0] + 1, model.inside(x)
+        if callback is None or not seen[0]:
+            return
+        try:
+            if "intermediate_result" in inspect.signature(callback).parameters:
+                callback(
+                    intermediate_result=OptimizeResult(
+                        x=seen[1], fun=model.objective(x), nit=seen[0]
+                    )
+                )
+            else:
+                callback(seen[1])
+        except StopIteration:
+            raise _Halt from None
+
+    try:
+        result = solve(model, model.inside(start), tol=tol, max_iter=maxiter, callback=watch)
+    except _Halt:
+        message = "`callback` raised `StopIteration`."
+        return OptimizeResult(
+            x=seen[1],
+            fun=model.objective(seen[1]),
+            success=False,
+            status=_STOPPED,
+            message=message,
+            nit=seen[0],
+            nfev=model.evaluations,
+        )
+    x, success = (
+        model.inside(result.x),
+        result.success or (tol is None and result.status is Status.ROUNDING_LIMIT),
+    )
+    message = (
+        result.message
+        if success == result.success
+        else "The point is stationary to the accuracy of the derivatives."
+    )
+    if disp:
+        print(f"{message} Iterations: {result.nit}; KKT residual: {result.residual:.1e}.")
+    with np.errstate(all="ignore"):
+        return OptimizeResult(
+            x=x,
+            fun=model.objective(x),
+            jac=model.gradient(x),
+            v=model.multipliers(result.y),
+            maxcv=float(abs(violation(model.constraints(x), model.n_eq)).max(initial=0)),
+            residual=float(result.residual),
+            success=success,
+            status=0 if success else list(Status).index(result.status),
+            reason=result.status,
+            message=message,
+            nit=result.nit,
+            nfev=model.evaluations,
+            njev=result.counts.gradient,
+            nhev=result.counts.hessian,
+        )

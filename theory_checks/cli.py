@@ -1,0 +1,136 @@
+"""The commands that check the papers: verify and reproduce."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import sys
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from degen.cli.common import Jobs, Json, Scheduler, Seed, print_json, print_table, progress_bar
+from degen.workers import available_cores
+from theory_checks import registry
+from theory_checks.runner import DEFAULT_EXAMPLES
+
+
+def verify(
+    ids: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[ID]...", help="Claims, papers, headline or corrections. By default all."
+        ),
+    ] = None,
+    paper: Annotated[
+        list[str] | None, typer.Option(help="is09, isu16, fis20, i21 or ir22.")
+    ] = None,
+    examples: Annotated[
+        int, typer.Option(min=1, help="Drawn cases for each check.")
+    ] = DEFAULT_EXAMPLES,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    list_only: Annotated[
+        bool, typer.Option("--list", help="List the claims, and check none.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Check the papers' claims, and show what was expected beside what was observed."""
+    chosen = registry.select([*(ids or []), *(paper or [])] or None)
+    if list_only:
+        entries = [
+            {"id": c.id, "source": c.source, "kind": c.kind, "statement": c.statement}
+            for c in chosen
+        ]
+        print_json(entries) if json else print_table(
+            list(entries[0]), (list(entry.values()) for entry in entries)
+        )
+        return
+    done = itertools.count(1)
+    with progress_bar("claims") as progress, tempfile.TemporaryDirectory() as scratch:
+        # Otherwise hypothesis leaves a folder wherever the command is run.
+        before = os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
+        outcomes = registry.verify(
+            [claim.id for claim in chosen],
+            examples=examples,
+            seed=seed,
+            jobs=jobs or available_cores(),
+            progress=lambda _: progress(next(done), len(chosen)),
+        )
+        if before == scratch:
+            del os.environ["HYPOTHESIS_STORAGE_DIRECTORY"]
+    failed = [outcome for outcome in outcomes if not outcome.passed]
+    if json:
+        print_json([asdict(outcome) for outcome in outcomes])
+    else:
+        rows = (
+            (
+                o.id,
+                "passed" if o.passed else "FAILED",
+                o.kind.replace(", ", "\n"),
+                o.examples,
+                o.expected.replace("; ", "\n"),
+                o.observed.replace("; ", "\n"),
+            )
+            for o in outcomes
+        )
+        print_table(("claim", "result", "kind", "cases", "expected", "observed"), rows, right=[3])
+        for outcome in failed:
+            print(f"\n{outcome.id} ({outcome.source}): {outcome.statement}")
+            print(
+                f"  shrunk case: {outcome.counterexample or 'the check has no drawn case'}\n  rerun: {outcome.rerun}"
+            )
+        print(f"\n{len(outcomes) - len(failed)} of {len(outcomes)} claims passed")
+    raise typer.Exit(bool(failed))
+
+
+def reproduce(
+    ids: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[ID]...", help="Experiments or papers. By default all."),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option("--out", "-o", help="The folder to write to; a run in it is resumed.")
+    ] = Path("reproduction"),
+    full: Annotated[bool, typer.Option("--full", help="Run at the paper's scale.")] = False,
+    estimate: Annotated[
+        bool, typer.Option("--estimate", help="Only estimate the time, from a sample of the tasks.")
+    ] = False,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    list_only: Annotated[
+        bool, typer.Option("--list", help="List the experiments, and run none.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Rerun the papers' experiments, and write the data, a figure and a report for each."""
+    from theory_checks import experiments
+
+    rows, workers = [], jobs or available_cores()
+    for experiment in experiments.select(ids):
+        row: dict[str, object] = {"id": experiment.id, "reproduces": experiment.source}
+        if not list_only and (full or estimate):
+            seconds = experiment.estimate(full=full, seed=seed, jobs=workers)
+            row["core_hours"] = round(seconds / 3600, 3)
+            print(
+                f"{experiment.id}: about {seconds / 60:.3g} core-minutes in all, or {seconds / 60 / workers:.3g} minutes on {workers} cores",
+                file=sys.stderr,
+            )
+        if not list_only and not estimate:
+            with progress_bar(experiment.id) as progress:
+                report, path = experiment.run(
+                    out, full=full, seed=seed, jobs=workers, scheduler=scheduler, progress=progress
+                )
+            row |= {
+                "conclusions_held": sum(report.conclusions.values()),
+                "of": len(report.conclusions),
+                "report": str(path),
+            }
+        rows.append(row)
+    print_json(rows) if json else print_table(
+        [key.replace("_", " ") for key in rows[0]], (list(row.values()) for row in rows)
+    )
