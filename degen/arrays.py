@@ -21,9 +21,16 @@ class Vector(tuple[Any, ...]):
 
     __slots__ = ()
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        entries = list(self) if dtype == np.dtype(object) else [float(entry) for entry in self]
-        return np.array(entries, dtype=dtype or float)
+    @property
+    def __array_interface__(self) -> dict[str, Any]:
+        # Not __array__, which sympy.Matrix would use too, and so round the entries.
+        floats = np.array([float(entry) for entry in self], dtype="<f8")
+        return {
+            "version": 3,
+            "shape": floats.shape,
+            "typestr": "<f8",
+            "data": bytearray(floats.tobytes()),
+        }
 
     def __add__(self, other: Any) -> Any:
         return np.asarray(self) + other
@@ -55,9 +62,14 @@ def _to_mpf(value: Any) -> Any:
     return mpmath.mpmathify(value)
 
 
+def _listed(values: Any) -> Any:
+    """Plain lists, so that numpy does not round a Vector."""
+    return [_listed(value) for value in values] if isinstance(values, list | tuple) else values
+
+
 def precise(values: Any) -> Array:
     """Return the values as mpmath numbers at the current working precision."""
-    entries = np.array(values, dtype=object)
+    entries = np.array(_listed(values), dtype=object)
     converted: Array = np.array([_to_mpf(v) for v in entries.flat], dtype=object)
     return converted.reshape(entries.shape)
 

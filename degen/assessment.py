@@ -140,7 +140,7 @@ def assess(
             to_multipliers = reference.multipliers.distance(duals)
             if reference.critical.is_empty is not None:
                 to_critical = reference.critical.distance(duals)
-                near = bool(to_critical <= NEAR_CRITICAL * max(1, np.linalg.norm(duals)))
+                near = bool(to_critical <= NEAR_CRITICAL * max(1.0, float(np.linalg.norm(duals))))
         residual = float(problem.residual(point, best if duals is None else duals))
         return Assessment(
             distance,

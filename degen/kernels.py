@@ -81,6 +81,8 @@ class Kernel:
         renamed = dict(zip(symbols, self._symbols, strict=True))
         self._formulas = [formula.xreplace(renamed) for formula in formulas]
         functions = set().union(*(formula.atoms(sympy.Function) for formula in self._formulas))
+        if any(type(f).__name__ in oscillation.NUMPY for f in functions):
+            self._formulas = [oscillation.factored(formula) for formula in self._formulas]
         self._is_elementary = all(type(f).__name__ in _ELEMENTARY for f in functions)
 
     def _compile(self, printer: Any, *modules: Any) -> Callable[..., Any]:

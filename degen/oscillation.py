@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 _SERIES_LIMIT = 4.0
-_FRACTION_DEPTH = 60
+_FRACTION_DEPTH = 48
 _DIGAMMA_8 = sum(1 / k for k in range(1, 8)) - np.euler_gamma
 _SERIES = [
     0.0 if m == 7 else -((-1) ** (m // 2)) / ((m - 7) * math.factorial(m)) for m in range(35, 0, -2)
@@ -64,6 +64,14 @@ class damped_sin_integral(_Oscillation):
         return damped_sin(6, self.args[0])
 
 
+def factored(formula: sympy.Expr) -> sympy.Expr:
+    """Powers moved out of the waves, so that one sine and one cosine serve all terms."""
+    return formula.replace(
+        lambda part: isinstance(part, damped_sin | damped_cos) and part.args[0] > 0,
+        lambda part: part.args[1] ** part.args[0] * part.func(0, part.args[1]),
+    )
+
+
 def _power(t: Any, k: int) -> Any:
     return math.prod([t] * k) if k >= 0 else t**k
 
@@ -73,8 +81,8 @@ def _scalar_wave(wave: Callable[[Any], Any]) -> Callable[[int, Any], Any]:
 
 
 def _array_wave(wave: Callable[[Any], Any]) -> Callable[[int, Any], Any]:
-    # Below 1e-300 the reciprocal overflows, and the product has long underflowed.
-    return lambda k, t: np.where(abs(t) < 1e-300, 0.0, _power(t, k) * wave(np.divide(1, t)))
+    # Below 1e-300 the reciprocal overflows, and any product with t has long underflowed.
+    return lambda k, t: np.where(abs(t) < 1e-300, 0.0, wave(np.divide(1, t)) * (t**k if k else 1))
 
 
 def _integral_far(t: Any, library: Any) -> Any:
@@ -103,10 +111,9 @@ def _scalar_integral(t: float) -> float:
 
 def _array_integral(values: Any) -> Any:
     t = np.abs(np.atleast_1d(values)).astype(float)
-    result = np.zeros_like(t)
-    far = ~(t * _SERIES_LIMIT <= 1)
-    near = ~far & (t >= 1e-100)
-    result[far] = _integral_far(t[far], np)
+    result, near = _integral_far(t, np), t * _SERIES_LIMIT <= 1
+    result[near] = 0
+    near &= t >= 1e-100
     if near.any():
         result[near] = _integral_near(t[near], np)
     return result.reshape(np.shape(values))

@@ -41,7 +41,7 @@ def _symmetric(tensor: Array) -> Array:
     """Make each row symmetric in its other axes, by copying from sorted indices."""
     result = tensor.copy()
     for index in itertools.product(range(tensor.shape[1]), repeat=tensor.ndim - 1):
-        result[(slice(None), *index)] = tensor[(slice(None), *sorted(index))]
+        result.T[index[::-1]] = tensor.T[tuple(sorted(index, reverse=True))]
     return result
 
 

@@ -70,7 +70,7 @@ def _draw_sets(ax: Any, problem: Problem, pair: list[int]) -> None:
             label="critical multipliers",
         )
     elif critical.points is None and multipliers.dim == len(problem.labels) == 2:
-        grid = np.meshgrid(*(np.linspace(*limit, _GRID) for limit in limits))
+        grid = np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in limits))
         for polynomial in critical.polynomials.values():
             # Factor by factor, since a contour breaks where two curves cross.
             for factor, _ in sympy.factor_list(polynomial)[1]:

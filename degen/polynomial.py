@@ -51,7 +51,7 @@ class PolynomialProblem(Problem):
             for index in itertools.combinations_with_replacement(range(self.n), degree):
                 monomial = sympy.Mul(*(x[i] for i in index))
                 repeats = math.prod(map(math.factorial, Counter(index).values()))
-                for row, entry in zip(terms, tensor[(slice(None), *index)], strict=True):
+                for row, entry in zip(terms, tensor.T[index], strict=True):
                     row.append(sympy.Rational(entry) / repeats * monomial)
         objective, *equalities = (sympy.Add(*row) for row in terms)
         return Symbolic(x, objective, tuple(equalities), ())
@@ -105,7 +105,7 @@ class PolynomialProblem(Problem):
             if len(source) == 3:
                 third = weights @ source[2].reshape(self.n_eq + 1, -1)
                 value += matvec(third.reshape(*batch, n * n, n), x)
-        return value.reshape(*batch, n, n)
+        return np.asarray(value).reshape(*batch, n, n)
 
 
 def random_quadratic(n: int, n_eq: int, rank: int, *, seed: int) -> Problem:

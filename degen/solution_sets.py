@@ -78,7 +78,7 @@ class Reciprocals(_Piece):
         index = 1 / (math.pi * np.maximum(sign * t, 1e-300))
         below = 1 + stride * np.maximum(np.floor((index - 1) / stride), 0)
         outer, inner = sign / (math.pi * below), sign / (math.pi * (below + stride))
-        return np.where(abs(outer - t) <= abs(inner - t), outer, inner)
+        return np.asarray(np.where(abs(outer - t) <= abs(inner - t), outer, inner))
 
     def __str__(self) -> str:
         indices = "1, 3, 5, ..." if self.odd_positive else "±1, ±2, ..."

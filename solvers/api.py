@@ -137,11 +137,12 @@ def solve(
     ``callback(x, y)`` sees the start and every iterate. ``extrapolate`` also tests u + 2v and
     stops there if it passes. ``digits`` runs in mpmath. Other options belong to the method.
     """
-    for vector, size, what in ((x0, problem.n, "x0"), (y0, problem.n_eq + problem.n_ineq, "y0")):
-        if (vector is not None or what == "x0") and np.shape(vector) != (size,):
-            raise ValueError(
-                f"{what} must have shape ({size},), not {np.shape(vector)}; solve_many takes many starts"
-            )
+    given: list[tuple[Any, int, str]] = [(x0, problem.n, "x0")]
+    if y0 is not None:
+        given.append((y0, problem.n_eq + problem.n_ineq, "y0"))
+    for vector, size, what in given:
+        if (shape := np.asarray(vector, dtype=object).shape) != (size,):
+            raise ValueError(f"{what} must have shape ({size},), not {shape}; solve_many takes many starts")
     return solve_many(
         problem,
         [list(x0)],  # type: ignore[arg-type]

@@ -17,6 +17,8 @@ from solvers.status import Status, Stop
 
 # mpmath never overflows, so a diverging run is ended where float64 would end it.
 _OVERFLOW = 1e308
+# Near a critical multiplier a step covers half the way, so twice the step covers nearly all.
+EXTRAPOLATION = 2.0
 
 
 @dataclass(frozen=True)
@@ -99,11 +101,11 @@ class Run:
                     return None
                 point, direction = point.take(~done), direction[~done]
             if self.settings.extrapolate:
-                ahead = point.moved(2 * direction)
+                ahead = point.moved(EXTRAPOLATION * direction)
                 done = self._passes(ahead)
                 if done.any():
                     last = ahead if done.all() else ahead.take(done)
-                    self._record(last, {"step_size": 2.0, **self._extrapolated(last)})
+                    self._record(last, {"step_size": EXTRAPOLATION, **self._extrapolated(last)})
                     self._retire(ahead, done, Status.CONVERGED, ahead=1)
                     if done.all():
                         return None

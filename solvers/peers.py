@@ -30,7 +30,7 @@ TIGHT: dict[str, dict[str, Any]] = {
     },
     "uno": {"primal_tolerance": 1e-14, "dual_tolerance": 1e-14, "max_iterations": 1000},
 }
-_QUIET = {
+_QUIET: dict[str, dict[str, Any]] = {
     "ipopt": {"print_level": 0, "sb": "yes"},
     "uno": {"logger": "SILENT", "preset": "filtersqp"},
 }

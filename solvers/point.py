@@ -69,7 +69,9 @@ class Point:
     def _evaluate(self, kind: str) -> Any:
         if kind not in self._values:
             self.count("hessian" if kind == "hessians" else kind)
-            self._values[kind] = getattr(self.model, kind)(self.x)
+            value = getattr(self.model, kind)(self.x)
+            # One memory layout for any batch size, so that products round alike.
+            self._values[kind] = np.ascontiguousarray(value) if self.x.ndim > 1 else value
         return self._values[kind]
 
     @property

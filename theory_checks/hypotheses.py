@@ -17,7 +17,7 @@ from theory_checks.measuring import DIGITS, path
 from theory_checks.sites import Site, unit
 
 # The examples at which the Lagrange system is 2-regular along a critical direction.
-CRITICAL_EXAMPLES = [
+CRITICAL_EXAMPLES: list[tuple[Any, ...]] = [
     ("is09-2.4", "-6/5", "6/5"),
     ("is09-2.4", "-2/3", "2/3"),
     ("is09-4.18", -1),

@@ -126,7 +126,7 @@ def run_claim(claim: Claim, examples: int, seed: int) -> Outcome:
         "; ".join(map(expected_text, claim.checks)),
         "; ".join(trial.observed for trial in trials),
         seed,
-        failed and ", ".join(f"{key}={value!r}" for key, value in failed.case.items()),
-        failed and failed.error,
-        failed and f"degen verify {claim.id} --examples {examples} --seed {seed}",
+        ", ".join(f"{key}={value!r}" for key, value in failed.case.items()) if failed else None,
+        failed.error if failed else None,
+        f"degen verify {claim.id} --examples {examples} --seed {seed}" if failed else None,
     )

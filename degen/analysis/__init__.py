@@ -20,6 +20,8 @@ from degen.arrays import Vector, format_vector
 from degen.problem import Problem
 from degen.solution_sets import KnownPoint
 
+__all__ = ["Analysis", "LimitExceeded", "analyze"]
+
 DEFAULT_TOL = 1e-6
 
 

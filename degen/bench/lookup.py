@@ -118,7 +118,7 @@ def load(solver: Solver) -> Callable[..., Any]:
     if len(positional) > 2 and (
         positional[2].default is positional[2].empty or positional[2].name == "y0"
     ):
-        return function  # type: ignore[no-any-return]
+        return function
     if len(positional) < 2 and not any(p.kind is p.VAR_POSITIONAL for p in parameters):
         raise ValueError(f"the solver {solver.name} must take (problem, x0) or (problem, x0, y0)")
     return lambda problem, x0, y0: function(problem, x0)

@@ -41,8 +41,8 @@ def _median(histogram: Counter[float]) -> float | None:
 class Summary:
     """One solver's runs. Shares are of all runs; medians are of finished ones, to three digits.
 
-    ``false_claims`` counts claimed successes that are neither verified nor within 1e-6 of the KKT
-    conditions, and ``lost`` the runs that raised, crashed or timed out.
+    ``false_claims`` counts claimed successes that are neither verified nor, with any multiplier,
+    within 1e-6 of the KKT conditions, and ``lost`` the runs that raised, crashed or timed out.
     """
 
     solver: str
@@ -64,8 +64,12 @@ def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summar
     first: dict[str, int] = {}
     measures = ("distance", "nit", "objective", "seconds")
     for row in rows:
-        solver, verified, residual = row["solver"], is_verified(row, accuracy), row.get("residual")
-        first[solver] = min(row["index"], first.get(solver, row["index"]))
+        solver, verified, residual = (
+            row["solver"],
+            is_verified(row, accuracy),
+            row.get("least_residual"),
+        )
+        first[solver] = min(row["index"], first.setdefault(solver, row["index"]))
         false = row.get("claimed") and not verified and (residual is None or residual > _STATIONARY)
         totals[solver].update(
             runs=1,

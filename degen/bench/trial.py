@@ -102,6 +102,9 @@ def trial(solver: Solver, pickled: bytes, start: Start) -> Row:
         "distance": found.distance,
         "feasibility": found.feasibility,
         "residual": found.residual,
+        "least_residual": found.residual
+        if field("y") is None
+        else min(found.residual, assess(watched.original, field("x")).residual),
         "other_solution": found.other_solution,
         "near_critical": found.near_critical,
         "rate": found.rate and found.rate.kind,

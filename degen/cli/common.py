@@ -111,8 +111,8 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
             if (
                 not errors.is_terminal
                 and 10 * done // total not in tenths
-                and bar.tasks[0].elapsed > 2
-            ):  # type: ignore[operator]
+                and (bar.tasks[0].elapsed or 0) > 2
+            ):
                 tenths.add(10 * done // total)
                 print(f"{description}: {done} of {total}", file=sys.stderr, flush=True)
 

@@ -82,8 +82,7 @@ class _LineSearchSqp(Method):
             self.armijo * penalty.slope(point, step),
             backtrack=self.backtrack,
             min_step=self.min_step,
-            # The objective and the penalty term may cancel, but their rounding does not.
-            reference=penalty(point) + 8 * point.epsilon * abs(point.objective),
+            cancelled=2 * abs(point.objective),
         )
         if full_dual_step:
             following = following.at(following.x, point.y + step[point.model.n :])

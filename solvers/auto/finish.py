@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degen.arrays import Array, norm
+from degen.arrays import Array, Mask, norm
 from degen.multiplier_estimate import cone_multipliers
 from solvers.auto.search import size
 from solvers.method import Step
@@ -38,7 +38,7 @@ class Local:
     A combination is vanishing if a move within ``radius`` could make its gradient zero.
     """
 
-    def __init__(self, point: Point, active: Array, scales: Array, radius: float) -> None:
+    def __init__(self, point: Point, active: Mask, scales: Array, radius: float) -> None:
         self.point, self.active, self.scales, self.radius = point, active, scales, radius
         n = len(point.x)
         self.rows = point.jacobian[active] / scales[:, None]
@@ -172,7 +172,7 @@ def _sizes(point: Point) -> tuple[Array, Array]:
     return norm(point.jacobian), norm(point.hessians[1:].reshape(len(point.y), len(point.x) ** 2))
 
 
-def _near_constraints(point: Point, radius: float) -> Array:
+def _near_constraints(point: Point, radius: float) -> Mask:
     slopes, bends = _sizes(point)
     active = -point.constraints <= radius * (slopes + radius * bends / 2)
     active[: point.model.n_eq] = True

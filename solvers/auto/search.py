@@ -41,7 +41,7 @@ def _without_weak_directions(point: Point) -> tuple[Array, Array]:
     if n_eq < 2:
         return jacobian, values
     rows, distances, lengths = unit_rows(jacobian[:n_eq], values[:n_eq])
-    u, s, vt = np.linalg.svd(rows, full_matrices=False)
+    u, s, _ = np.linalg.svd(rows, full_matrices=False)
     strong = s > _WEAK
     infeasibility = size(distances @ u[:, strong] / s[strong])
     kept = strong | (s > max(3 * infeasibility, 1e-9))
@@ -159,7 +159,7 @@ class Search:
         ):
             # The second-order correction bends the path along curved constraints.
             rows, error, _ = unit_rows(jacobian[active], (full.constraints - linearized)[active])
-            found = -np.linalg.lstsq(rows, error, rcond=1e-6)[0]
+            found = -np.linalg.lstsq(rows, error, rcond=1e-6)[0].astype(float)
             correction = found if size(found) <= proposal.length else correction
 
         def trial(t: float) -> Point:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from degen.arrays import Array, is_finite, norm
@@ -23,7 +25,7 @@ def multiplier(gradient: Array, constraints: Array, jacobian: Array) -> Array:
     """Solve h' h'^T y = h - h' f' through a factor of h'^T; the product itself is soon singular."""
     count, n = jacobian.shape[-2:]
     result = np.full(constraints.shape, np.nan, dtype=jacobian.dtype)
-    dependent = np.full(constraints.shape[:-1], count > n)
+    dependent: Any = np.full(constraints.shape[:-1], count > n)
     if 0 < count <= n:
         factor = linear.triangular_factor(np.concatenate([jacobian, gradient[..., None, :]], -2).mT)
         r, projected = factor[..., :count, :count], factor[..., :count, count]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from degen.arrays import Array, is_finite, matvec, norm
-from solvers.parts import linear
+from degen.arrays import Array, matvec, norm
+from solvers.parts import chebyshev, linear
 from solvers.point import Point
 
 
@@ -43,46 +43,21 @@ def levenberg_marquardt(point: Point, regularization: Any) -> Array:
     return linear.solve(system, np.concatenate([-error, 0 * error], axis=-1))[..., size:]
 
 
-def _chebyshev_step(matrix: Array, error: Array) -> Any:
-    """Minimize the largest entry of (Phi / r^2 + Phi' w / r, w), where r = max |Phi| and v = r w.
-
-    HiGHS sees only the correction to the least-squares solution, in an orthonormal basis and at
-    size 1. So its tolerances stay relative however small the residual is.
-    """
-    from scipy.optimize import linprog
-
-    size, largest = len(error), abs(error).max()
-    if not largest:
-        return error
-    stacked = np.vstack([matrix / largest, np.eye(size, dtype=int)])
-    offset = np.concatenate([error / largest / largest, 0 * error])
-    if not (is_finite(stacked).all() and is_finite(offset).all()):
-        return np.nan
-    q, r = linear.qr(stacked)
-    center = -(offset @ q)
-    rest = offset + q @ center
-    scale = abs(rest).max()
-    if not 0 < scale < np.inf or not is_finite(q).all():
-        return np.nan
-    rows, right = q.astype(float), (rest / scale).astype(float)
-    answer = linprog(
-        np.eye(size + 1)[-1],
-        A_ub=np.column_stack([np.vstack([rows, -rows]), -np.ones(4 * size)]),
-        b_ub=np.concatenate([-right, right]),
-        bounds=(None, None),
-        method="highs-ds",
-        options={"presolve": False},
-    )
-    return linear.solve(r, center + answer.x[:size] * scale) * largest if answer.success else np.nan
-
-
 def lp_newton(point: Point) -> Array:
-    """Minimize gamma subject to |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|, max norms."""
+    """Minimize gamma subject to |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|, max norms.
+
+    With r = |Phi| and v = r w, that is the least maximum norm of (Phi / r^2 + Phi' w / r, w).
+    """
     point.count("subproblems")
-    matrices, steps = lagrange_matrix(point), np.empty_like(point.error)
-    for i in np.ndindex(steps.shape[:-1]):
-        steps[i] = _chebyshev_step(matrices[i], point.error[i])
-    return steps
+    error = point.error.reshape(-1, point.error.shape[-1])
+    size, largest = error.shape[-1], abs(error).max(axis=-1, keepdims=True)
+    largest[largest == 0] = 1
+    matrices = lagrange_matrix(point).reshape(-1, size, size) / largest[..., None]
+    stacked = np.concatenate(
+        [matrices, np.broadcast_to(np.eye(size, dtype=int), matrices.shape)], 1
+    )
+    steps = chebyshev.solve(stacked, np.concatenate([error / largest / largest, 0 * error], axis=1))
+    return np.asarray(steps * largest).reshape(point.error.shape)
 
 
 def _complementarity_matrix(point: Point, by_multiplier: Array, by_slack: Array) -> Array:

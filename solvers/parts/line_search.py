@@ -22,23 +22,25 @@ def armijo(
     backtrack: float,
     min_step: float,
     reference: Any = None,
+    cancelled: Any = 0,
     trial: Callable[[Any], Point] | None = None,
 ) -> tuple[Any, Point]:
     """The first size t = backtrack^j with merit(u + t v) <= reference + t * decrease.
 
     ``reference`` defaults to merit(u), and ``trial`` replaces the straight line by an arc.
+    ``cancelled`` is the size of terms that may cancel in the merit, while their rounding does not.
     """
     reference = merit(point) if reference is None else reference
     if not (is_finite(reference) and is_finite(decrease)):
         raise Stop(Status.NON_FINITE)
-    # Close to a solution the two sides differ by less than the merit's own rounding.
-    reference += 4 * point.epsilon * abs(reference)
+    # Close to a solution, the unit step changes the merit by less than its rounding.
+    slack = 4 * point.epsilon * (abs(reference) + cancelled)
     size, length, shortest = 1.0, norm(step), point.scaled_to_precision(min_step)
     for _ in range(_MAX_TRIALS):
         candidate = trial(size) if trial else point.moved(size * step)
-        if merit(candidate) <= reference + size * decrease:
+        if merit(candidate) - reference <= size * decrease + slack:
             return size, candidate
-        size *= backtrack
+        size, slack = size * backtrack, 0
         if not size * length > shortest:
             break
     raise Stop(Status.STEP_TOO_SHORT)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from degen.arrays import Array, norm
+from solvers.point import violation
 
 # A unit row this close to the span of others is dependent on them.
 DEPENDENT = 1e-13
@@ -45,6 +46,8 @@ class Reduction:
         self.kept = np.flatnonzero(norm(rows) > DEPENDENT)
         self.consistent = bool(
             (abs(self.values[:n_eq] + equalities @ self.origin) <= slack).all()
+            # The value of a zero row is no length, and cannot be compared with the step.
+            and not (~jacobian.any(axis=1) & (abs(violation(values, n_eq)) > rounding)).any()
             and (np.delete(bounds, self.kept) >= -slack).all()
         )
         # What is left of a bound after cancellation is rounding, and must not cut off z = 0.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def _sosc_range(
     """The intervals between breaks, and beyond them, on which SOSC holds."""
     ends = [breaks[0] - 2, *breaks, breaks[-1] + 2]
     return [
-        (a, b) for a, b in zip(ends, ends[1:], strict=False) if analysis.sosc(line(R(a + b) / 2))
+        (a, b) for a, b in pairwise(ends) if analysis.sosc(line(R(a + b) / 2))
     ]
 
 

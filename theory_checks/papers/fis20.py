@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -179,22 +180,22 @@ def _block_growths(ray: Ray, least_norm: bool, exponents: list[int]) -> tuple[An
     identity = precise(np.eye(site.problem.n_eq))
     inner = site.onto_tangents if least_norm else site.onto_cokernel
 
-    def block(t: Any, left: Array, right: Array) -> Any:
+    def block(left: Array, right: Array, power: int, t: Any) -> Any:
         if t not in inverses:
             jacobian = site.problem.jacobian(ray.at(t)[: site.n])
             inverse = np.array(
                 [adjustment.multiplier(0 * jacobian[0], e, jacobian) for e in identity]
             )
             inverses[t] = jacobian.T @ inverse if least_norm else inverse
-        return norm((left @ inverses[t] @ right).ravel())
+        return norm((left @ inverses[t] @ right).ravel()) * t**power
 
     sides = itertools.product(
         (np.eye(len(inner)) - inner, inner), (identity - site.onto_cokernel, site.onto_cokernel)
     )
     *bounded, sharp = (
-        growth(lambda t, s=s, p=p: block(t, *s) * t**p)
+        growth(partial(block, *s, p))
         for s, p in zip(sides, exponents, strict=True)
-    )  # type: ignore[misc]
+    )
     return max(bounded), sharp
 
 
@@ -381,7 +382,7 @@ section.claim(
 )
 def _suppression(seed: int, starts: int, choice: str = "adjusted") -> tuple[Any, ...]:
     """LM2 on screened problems of size (10, 5, 2), ten starts each; shares of all runs."""
-    shares = []
+    shares: list[Any] = []
     for problem, critical in itertools.islice(random_study.screened(10, 5, 2, seed), starts // 10):
         plain, adjusted = (
             random_study.study_runs(problem, critical, "lm2", duals, 10, [seed, len(shares)])

@@ -207,7 +207,7 @@ def _enters(ray: Ray) -> Any:
 section.claim(
     "i21-proposition-3.2",
     "i21 Lemmas 3.5 to 3.7, Propositions 3.1 and 3.2",
-    "From a narrow cone, Algorithm 2.1** stays in a cone, keeps its penalty within (3.37), and ends in unit steps.",
+    "From a narrow cone, Algorithm 2.1** stays in a cone, keeps its penalty at the bound in (3.37), and ends in unit steps.",
 )
 
 
@@ -216,7 +216,7 @@ section.claim(
     cases(ray=cones(critical_sites(), radius=1e-8, aperture=1e-6), armijo=BELOW_THRESHOLD),
     step_size=Is(1.0),
     aperture=AtMost(1e-3),
-    penalty_over_bound=AtMost(1.001),
+    penalty_over_bound=Near(1, 1e-3),
 )
 def _stays_in_cone(ray: Ray, armijo: float) -> tuple[Any, Any, Any]:
     """Ten iterations: the last step size, the widest angle, and the largest penalty."""

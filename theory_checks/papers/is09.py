@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,7 @@ def _halving_claim(
         x = [float(v.subs(at).subs({x1: size, x2: size})) for v in problem.symbolic.variables]
         u, n = path(problem, [*x, *y], method, 14, digits=None), problem.n
         mapped = sympy.lambdify([y1, y2, y3][: len(y)], duals)
-        errors = [gap(b, [*a[:n] / 2, *mapped(*a[n:])]) for a, b in zip(u, u[1:], strict=False)]
+        errors = [gap(b, [*a[:n] / 2, *mapped(*a[n:])]) for a, b in pairwise(u)]
         return np.max(np.array(errors, dtype=float)), gap(u[-1, n:], limit)
 
 

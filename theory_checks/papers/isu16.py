@@ -443,7 +443,7 @@ def _observed_36(x: float, y: float, weight: int = 2) -> Any:
     """One step of the solver."""
     problem = degen.get("isu16-5.1")
     u = path(problem, [x, y], "ssqp", 1)
-    return gap(u[1] - u[0], _step_36(*u[0], problem.residual(u[0, :1], u[0, 1:]), weight))
+    return gap(u[1] - u[0], _step_36(u[0, 0], u[0, 1], problem.residual(u[0, :1], u[0, 1:]), weight))
 
 
 section.claim(
