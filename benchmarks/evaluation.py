@@ -30,7 +30,7 @@ def plain_lambdify(problem):
 
 
 def ratios(problem):
-    """For each kind, and for all five together: ours over lambdify, and one point over a batch's."""
+    """For each kind, then for all five: ours over lambdify, and one point over a batch's."""
     rng, times = np.random.default_rng(0), []
     xs, ys = rng.uniform(-2, 2, (BATCH, problem.n)), rng.uniform(0, 2, (BATCH, len(problem.labels)))
     x, y = xs[0], ys[0]

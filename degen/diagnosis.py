@@ -19,7 +19,8 @@ def _dependence(analysis: Analysis) -> list[str]:
     problem, count = analysis.problem, len(analysis.active)
     if analysis.licq:
         return [
-            f"LICQ holds: no gradients are dependent. Active: {', '.join(problem.labels[i] for i in analysis.active) or 'none'}."
+            "LICQ holds: no gradients are dependent. Active: "
+            f"{', '.join(problem.labels[i] for i in analysis.active) or 'none'}."
         ]
     lines = [
         f"The active constraints, {count} in number, have rank {analysis.rank}, so LICQ fails; "
@@ -47,7 +48,8 @@ def _multipliers(analysis: Analysis) -> list[str]:
         lines = ["The multipliers exist and are unique."]
     else:
         lines = [
-            f"The multipliers exist but are not unique, and they are {'bounded' if multipliers.is_bounded else 'unbounded'}."
+            "The multipliers exist but are not unique, and they are "
+            f"{'bounded' if multipliers.is_bounded else 'unbounded'}."
         ]
     if analysis.problem.labels:
         lines.append(f"In the order {', '.join(analysis.problem.labels)}: {multipliers}.")
@@ -77,15 +79,18 @@ def _effects(analysis: Analysis) -> list[str]:
     problem, multipliers, lines = analysis.problem, analysis.multipliers, []
     if multipliers.is_empty and not analysis.mfcq:
         lines.append(
-            "A solver's multipliers grow without bound, it converges slowly, and it may stop early or report failure at the right point."
+            "A solver's multipliers grow without bound, it converges slowly, and it may stop early "
+            "or report failure at the right point."
         )
     elif analysis.critical.is_empty is False:
         lines.append(
-            "Newton-type solvers can be drawn to a critical multiplier. They then converge only linearly, and a residual of 1e-8 can leave x about 1e-4 off."
+            "Newton-type solvers can be drawn to a critical multiplier. They then converge only "
+            "linearly, and a residual of 1e-8 can leave x about 1e-4 off."
         )
     if not analysis.licq and not multipliers.is_empty:
         lines.append(
-            "The linear systems are singular at the solution, so a solver may report a singular matrix or incompatible constraints."
+            "The linear systems are singular at the solution, so a solver may report a singular "
+            "matrix or incompatible constraints."
         )
     if multipliers.dim > 0:
         lines.append(
@@ -95,7 +100,8 @@ def _effects(analysis: Analysis) -> list[str]:
         lines.append("Interior-point solvers can let them grow very large.")
     if problem.n_eq > problem.n:
         lines.append(
-            f"There are {problem.n_eq} equalities in {problem.n} variables, which many solvers refuse outright."
+            f"There are {problem.n_eq} equalities in {problem.n} variables, which many solvers "
+            "refuse outright."
         )
     return lines or ["Nothing is degenerate at this point."]
 
@@ -104,15 +110,24 @@ def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
     problem, x = analysis.problem, np.asarray(analysis.x)
     names = " and ".join(", ".join(problem.labels[i] for i in members).rsplit(", ", 1))
     if analysis.mpcc and set(members) & set(analysis.mpcc.products):
-        return "Complementarity is degenerate at every feasible point: penalize or relax the product, or solve each branch."
+        return (
+            "Complementarity is degenerate at every feasible point: penalize or relax the product, "
+            "or solve each branch."
+        )
     if len(members) == 1:
-        return f"Restate {names} so that its gradient does not vanish; for example write c = 0 for c^2 = 0."
+        return (
+            f"Restate {names} so that its gradient does not vanish; for example write c = 0 for "
+            "c^2 = 0."
+        )
     # Gradients that stay dependent a little way off are redundant, not tangent.
     nearby = x + 1e-2 * np.random.default_rng(0).normal(size=problem.n)
     rows = np.nan_to_num(problem.jacobian(nearby)[list(members)])
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     if len(members) <= problem.n and np.linalg.matrix_rank(rows, tol=1e-9) == len(members):
-        return f"The gradients of {names} line up only here. Restate them so that they cross at an angle, or add the equality that they imply."
+        return (
+            f"The gradients of {names} line up only here. Restate them so that they cross at an "
+            "angle, or add the equality that they imply."
+        )
     if len(members) == 2 and members[0] >= problem.n_eq and rows[0] @ rows[1] < 0:
         return f"{names} pin a value from both sides: write them as one equality."
     if members[-1] < problem.n_eq:
@@ -143,8 +158,10 @@ def _start(problem: Problem) -> list[str]:
     if not stuck:
         return []
     return [
-        f"At the start {format_vector(problem.start)} the gradient vanishes for the violated {', '.join(_quote(problem, i) for i in stuck)}.",
-        "The linearized constraints are then inconsistent, and many solvers cannot take a step. Move the start a little.",
+        f"At the start {format_vector(problem.start)} the gradient vanishes for the violated "
+        f"{', '.join(_quote(problem, i) for i in stuck)}.",
+        "The linearized constraints are then inconsistent, and many solvers cannot take a step. "
+        "Move the start a little.",
     ]
 
 

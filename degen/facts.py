@@ -40,7 +40,9 @@ def _ordered(vector: Sequence[Any], order: Sequence[int] | None) -> list[Any]:
 def analysis_facts(
     analysis: Analysis, columns: Sequence[int] | None = None, rows: Sequence[int] | None = None
 ) -> dict[str, Any]:
-    """The facts, with variables and constraints in the orders given. Null is unknown or past a limit."""
+    """The facts, with variables and constraints in the orders given. Null is unknown or past a
+    limit.
+    """
     multipliers, critical = analysis.multipliers, analysis.critical
 
     def positions(indices: Iterable[int]) -> list[int]:

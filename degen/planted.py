@@ -64,7 +64,8 @@ def planted_problem(
     rank = n_eq - (kind != "regular") if rank is None else rank
     if not (0 <= rank <= n_eq <= n and rank < n) or (rank == n_eq) != (kind == "regular"):
         raise ValueError(
-            f"need 0 <= rank < n_eq <= n, or rank = n_eq < n for a regular problem; got {n=}, {n_eq=}, {rank=}"
+            f"need 0 <= rank < n_eq <= n, or rank = n_eq < n for a regular problem; got {n=}, "
+            f"{n_eq=}, {rank=}"
         )
     rng = np.random.default_rng([seed, n, n_eq, rank])
 
@@ -77,7 +78,8 @@ def planted_problem(
     def shear(size: int) -> Any:
         return np.eye(size) + np.diag(rng.choice([-0.5, 0.5], max(size - 1, 0)), -1)[:size, :size]
 
-    # In these coordinates h'(0) is diagonal, and so is the reduced Hessian. Row 0 is the Lagrangian.
+    # In these coordinates h'(0) is diagonal, and so is the reduced Hessian. Row 0 is the
+    # Lagrangian.
     first, second = np.zeros((n_eq + 1, n)), _symmetric(entries(n_eq + 1, n, n))
     first[1 : rank + 1, :rank] = np.diag(pivots(rank))
     curvatures = pivots(n - rank)

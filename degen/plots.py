@@ -1,4 +1,4 @@
-"""Figures of runs: ours, or any solver's. Each function draws on ``ax``, or on a new figure, and returns it."""
+"""Figures of any solver's runs. Each function draws on ``ax``, or a new figure, and returns it."""
 
 from __future__ import annotations
 
@@ -141,7 +141,7 @@ def dual_trajectories(
 
 
 def convergence(problem: Problem, runs: Mapping[str, Any], *, ax: Any = None) -> Any:
-    """The distance to the solutions by iteration, for named results or arrays of primal iterates."""
+    """The distance to the solutions by iteration, for named results or arrays of iterates."""
     ax = _axes(ax)
     for (name, run), style in zip(runs.items(), styles(), strict=False):
         distances = np.maximum(problem.distance(_iterates(run, "x", problem.n)), 1e-16)
@@ -163,7 +163,9 @@ def iteration_map(
     largest: float | None = None,
     ax: Any = None,
 ) -> Any:
-    """Iterations by start: counts[j, i] belongs to (first[i], second[j]). nan marks a failure, in grey."""
+    """Iterations by start: counts[j, i] belongs to (first[i], second[j]). nan marks a failure, in
+    grey.
+    """
     values = np.asarray(counts, dtype=float)
     if values.shape != (np.size(second), np.size(first)):
         raise ValueError(

@@ -14,7 +14,9 @@ _WINDOW = 6
 
 @dataclass(frozen=True)
 class Rate:
-    """``ratio`` is e[k+1] / e[k] at the end, and ``order`` the p in e[k+1] ~ e[k]^p; nan if unknown."""
+    """``ratio`` is e[k+1] / e[k] at the end, and ``order`` the p in e[k+1] ~ e[k]^p; nan if
+    unknown.
+    """
 
     kind: Literal["finite", "superlinear", "linear", "none"]
     ratio: float = math.nan

@@ -66,7 +66,7 @@ def planted_problems(
     deficiency: int | None = 1,
     cubic: bool | None = None,
 ) -> Planted:
-    """`degen.planted_problem` results. ``deficiency`` is n_eq - rank; None draws it, and ``cubic``."""
+    """Planted problems. ``deficiency`` is n_eq - rank; it and ``cubic`` are drawn if None."""
     if kind == "regular":
         deficiency = 0
     elif deficiency is None:
@@ -82,7 +82,7 @@ def planted_problems(
 def box_starts(
     problem: Problem, *, radius: float | None = None, dual_radius: float = 10.0
 ) -> st.SearchStrategy[Start]:
-    """x in a box around the solution, and y in one around 0 with mu >= 0. Shrinks to the solution."""
+    """x in a box around the solution, and y in one around 0 with mu >= 0. Shrinks to the centre."""
     center = box_center(problem)
     offsets = _vectors(problem.n, problem.start_radius if radius is None else radius)
     duals = _vectors(len(problem.labels), dual_radius)
@@ -98,7 +98,7 @@ def _starts_near(
 
 
 def starts_near_solution(problem: Problem, *, radius: float = 0.01) -> st.SearchStrategy[Start]:
-    """Starts within ``radius`` of the solution and one of its multipliers (of 0, if it has none)."""
+    """Starts within ``radius`` of the solution and one of its multipliers (or else of 0)."""
     multipliers, size = problem.solution.multipliers, len(problem.labels)
     anchors = (
         _vectors(size, 0.0)

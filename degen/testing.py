@@ -61,7 +61,9 @@ def assert_solved(
     iterates: ArrayLike | None = None,
     tol: float = 1e-7,
 ) -> Assessment:
-    """x is within tol of a known local solution, or is another one. y and iterates explain a failure."""
+    """x is within tol of a known local solution, or is another one. y and iterates explain a
+    failure.
+    """
     __tracebackhide__ = True
     found = assess(problem, x, y, iterates=iterates)
     near = found.distance is not None and found.distance <= tol

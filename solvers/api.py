@@ -142,7 +142,9 @@ def solve(
         given.append((y0, problem.n_eq + problem.n_ineq, "y0"))
     for vector, size, what in given:
         if (shape := np.asarray(vector, dtype=object).shape) != (size,):
-            raise ValueError(f"{what} must have shape ({size},), not {shape}; solve_many takes many starts")
+            raise ValueError(
+                f"{what} must have shape ({size},), not {shape}; solve_many takes many starts"
+            )
     return solve_many(
         problem,
         [list(x0)],  # type: ignore[arg-type]

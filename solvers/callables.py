@@ -173,10 +173,8 @@ class CallableModel:
         return np.asarray(self._first(self._objective, self.inside(x))[0])
 
     def constraints(self, x: Array) -> Array:
-        return (
-            self._select([self._value(group, x) for group in self._groups])
-            - self._signs * self._levels
-        )
+        values = self._select([self._value(group, x) for group in self._groups])
+        return np.asarray(values - self._signs * self._levels)
 
     def jacobian(self, x: Array) -> Array:
         return self._select([self._first(group, self.inside(x)) for group in self._groups], self.n)
@@ -202,7 +200,7 @@ class CallableModel:
         return np.tensordot(np.append(1, y), self.hessians(x), 1)
 
     def multipliers(self, y: Array) -> list[Array]:
-        """One array for each constraint, then one for the bounds, signed as trust-constr's ``v``."""
+        """One array for each constraint, then one for the bounds, as in trust-constr's ``v``."""
         merged = np.bincount(self._rows, self._signs * y, sum(self._sizes))
         return [
             np.asarray(part, dtype=float) for part in np.split(merged, np.cumsum(self._sizes))[:-1]

@@ -41,7 +41,9 @@ _MESSAGES = {
     "start, or auto.",
     Status.STEP_TOO_SHORT: "The step became too short to make progress. Try another start, a "
     "larger tol, or more digits.",
-    Status.ITERATION_LIMIT: "The iteration limit was reached. Raise max_iter, or try another method.",
+    Status.ITERATION_LIMIT: (
+        "The iteration limit was reached. Raise max_iter, or try another method."
+    ),
     Status.NON_FINITE: "A value overflowed or is undefined. Start nearer the solution and inside "
     "the functions' domains.",
     Status.FRITZ_JOHN: "The iterates converged to a feasible point without multipliers (a Fritz "

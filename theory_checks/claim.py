@@ -36,7 +36,8 @@ def control(description: str, cases: Cases | None = None, **changes: Any) -> Con
 
 @dataclass(frozen=True)
 class Check:
-    """``measure`` returns one value for each entry of ``expected``, as a tuple if there are several.
+    """``measure`` returns one value for each entry of ``expected``, as a tuple if there are
+    several.
 
     It runs on each drawn case, or once if there are none. A statistical measurement gets a
     ``seed`` and a number of ``starts``.

@@ -81,7 +81,8 @@ def verify(
         for outcome in failed:
             print(f"\n{outcome.id} ({outcome.source}): {outcome.statement}")
             print(
-                f"  shrunk case: {outcome.counterexample or 'the check has no drawn case'}\n  rerun: {outcome.rerun}"
+                f"  shrunk case: {outcome.counterexample or 'the check has no drawn case'}\n  "
+                f"rerun: {outcome.rerun}"
             )
         print(f"\n{len(outcomes) - len(failed)} of {len(outcomes)} claims passed")
     raise typer.Exit(bool(failed))
@@ -117,7 +118,8 @@ def reproduce(
             seconds = experiment.estimate(full=full, seed=seed, jobs=workers)
             row["core_hours"] = round(seconds / 3600, 3)
             print(
-                f"{experiment.id}: about {seconds / 60:.3g} core-minutes in all, or {seconds / 60 / workers:.3g} minutes on {workers} cores",
+                f"{experiment.id}: about {seconds / 60:.3g} core-minutes in all, or "
+                f"{seconds / 60 / workers:.3g} minutes on {workers} cores",
                 file=sys.stderr,
             )
         if not list_only and not estimate:

@@ -1,4 +1,4 @@
-"""Steps and estimates derived from a problem's formulas with sympy, independently of the solvers."""
+"""Steps and estimates derived from the formulas with sympy, independently of the solvers."""
 
 from __future__ import annotations
 

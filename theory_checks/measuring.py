@@ -77,7 +77,7 @@ def last_ratio(errors: Sequence[Any] | Array) -> Any:
 
 
 def order(errors: Sequence[Any] | Array) -> Any:
-    """log e[k+1] / log e[k] at the first error below 1e-12: 1 if there is none, inf if it vanishes."""
+    """log e[k+1] / log e[k] at the first error below 1e-12: 1 if none, inf if it vanishes."""
     for k, error in enumerate(errors):
         if error < 10.0 ** (15 - DIGITS):
             return math.inf

@@ -37,7 +37,7 @@ def reached_origin(x: Array) -> Any:
 
 
 def screened(n: int, n_eq: int, rank: int, seed: int) -> Iterator[tuple[degen.Problem, Array]]:
-    """Random quadratics on which Newton's method finds a critical multiplier, with that multiplier."""
+    """Random quadratics on which Newton's method finds a critical multiplier, each with it."""
     for index in itertools.count(seed * _MAX_CANDIDATES**2):
         problem = degen.random_quadratic(n, n_eq, rank, seed=index)
         x0 = sphere(np.random.default_rng(index), 1, n)[0]

@@ -103,7 +103,7 @@ class Site:
         return unit(axis)
 
     def turn(self, primal: Array) -> Any:
-        """The size of h''[direction, primal] outside the image of h': i21 (3.4) asks for nonzero."""
+        """The size of h''[direction, primal] outside the image of h': nonzero under i21 (3.4)."""
         return norm(self.onto_cokernel @ (precise(self.hessians[1:]) @ self.direction @ primal))
 
     def dual_distance(self, y: Array) -> Any:

@@ -40,7 +40,9 @@ def casadi_multipliers(solution: Mapping[str, Any]) -> Array:
 
 
 def to_pyomo(problem: Problem, start: ArrayLike | None = None) -> Any:
-    """A ``ConcreteModel`` with ``x[0], ...``, ``objective``, ``constraints["h1"], ...`` and ``dual``."""
+    """A ``ConcreteModel`` with ``x[0], ...``, ``objective``, ``constraints["h1"], ...`` and
+    ``dual``.
+    """
     pyomo = require("pyomo.environ", "export")
     start = problem.start if start is None else start
     values = np.zeros(problem.n) if start is None else as_point(start, problem.n, "start")

@@ -145,7 +145,9 @@ class Analysis:
         return self._second_order(y, strong=False)
 
     def ssosc(self, y: ArrayLike) -> bool:
-        """Whether y is a multiplier whose Hessian is positive where the constraints with mu > 0 are flat."""
+        """Whether y is a multiplier whose Hessian is positive where the constraints with mu > 0 are
+        flat.
+        """
         return self._second_order(y, strong=True)
 
     def is_two_regular(self, direction: ArrayLike, y: ArrayLike | None = None) -> bool:

@@ -144,7 +144,8 @@ class CriticalSet:
         given = None if index_set is None else set(index_set) - set(jet.equalities)
         if given is not None and not given <= set(jet.inequalities):
             raise ValueError(
-                f"an index set holds active inequalities, here {jet.inequalities}; got {sorted(given)}"
+                f"an index set holds active inequalities, here {jet.inequalities}; got "
+                f"{sorted(given)}"
             )
         if not self._multipliers.contains(vector, arithmetic):
             return 0
@@ -179,7 +180,9 @@ class CriticalSet:
         return min(found, key=lambda point: float(np.linalg.norm(point - y)), default=None)
 
     def project(self, y: ArrayLike) -> Array:
-        """The nearest critical multiplier. Curves and surfaces are searched locally from many seeds."""
+        """The nearest critical multiplier. Curves and surfaces are searched locally from many
+        seeds.
+        """
         nearest = self._nearest(as_point(y, self._jet.count, "y"))
         if nearest is None:
             raise ValueError("no critical multiplier was found")

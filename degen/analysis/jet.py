@@ -143,7 +143,7 @@ class Jet:
         return signs
 
     def multipliers(self, rows: list[int], signed: list[int]) -> Polyhedron:
-        """The y supported on ``rows`` that make the Lagrangian stationary; none if x is infeasible."""
+        """The y supported on ``rows`` at which the Lagrangian is stationary; none if infeasible."""
         arithmetic, zero = self.arithmetic, set(range(self.count)) - set(rows)
         if self.violated:
             return Polyhedron(

@@ -31,7 +31,8 @@ def _as_sum_of_products(
     pairs = list(itertools.combinations(candidates, 2))
     if len(pairs) > ENUMERATION_LIMIT // 10:
         raise LimitExceeded(
-            f"finding complementarity would take {len(pairs)} products; the limit is {ENUMERATION_LIMIT // 10}"
+            f"finding complementarity would take {len(pairs)} products; the limit is "
+            f"{ENUMERATION_LIMIT // 10}"
         )
     columns = [
         sympy.expand(factors[i] * factors[j]).as_coefficients_dict(*variables) for i, j in pairs

@@ -8,7 +8,7 @@ from degen.analysis.arithmetic import Arithmetic, Matrix
 
 
 class Tableau:
-    """The set of z >= 0 with rows @ z = right. Bland's rule keeps degenerate pivots from cycling."""
+    """The set of z >= 0 with rows @ z = right. Bland's rule keeps the pivots from cycling."""
 
     def __init__(self, arithmetic: Arithmetic, rows: Matrix, right: Matrix) -> None:
         self.arithmetic, (height, self.width) = arithmetic, rows.shape

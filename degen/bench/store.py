@@ -39,7 +39,8 @@ def _entries(path: Path) -> Iterator[Row]:
                 "format" in entry or isinstance(entry.get("index"), int)
             ):
                 raise ValueError(
-                    f"{path}, line {number}, is no result; if this is a results file, delete that line and rerun"
+                    f"{path}, line {number}, is no result; if this is a results file, delete that "
+                    "line and rerun"
                 )
             yield entry
 
@@ -51,7 +52,8 @@ def read_settings(path: str | os.PathLike[str]) -> Row:
         raise ValueError(f"{path} is not a degen results file; choose another path")
     if header.get("version") != VERSION:
         raise ValueError(
-            f"{path} has format version {header.get('version')}, and this degen reads {VERSION}; upgrade degen"
+            f"{path} has format version {header.get('version')}, and this degen reads {VERSION}; "
+            "upgrade degen"
         )
     return dict(header["settings"])
 
@@ -141,7 +143,8 @@ def resume(path: Path, settings: Mapping[str, Any]) -> Iterator[Store]:
         stored, wanted = read_settings(path), plain(settings)
         if different := [key for key in {**stored, **wanted} if stored.get(key) != wanted.get(key)]:
             raise ValueError(
-                f"{path} was made with other settings ({', '.join(different)}); choose another path, or delete it"
+                f"{path} was made with other settings ({', '.join(different)}); choose another "
+                "path, or delete it"
             )
         if not encoding_of(begun).startswith("utf-8"):
             raise ValueError(f"{path} is no longer UTF-8; save it as UTF-8 to resume")

@@ -32,7 +32,8 @@ def _application(command: str | None) -> typer.Typer:
             except ImportError as error:
                 if command:
                     raise ValueError(
-                        f"cannot load {entry.module}; does another package of that name hide it? ({error})"
+                        f"cannot load {entry.module}; does another package of that name hide it? "
+                        f"({error})"
                     ) from None
     return app
 

@@ -103,7 +103,10 @@ def bench(
         list[str] | None,
         typer.Argument(
             metavar="[SOLVER]...",
-            help="A registered name or module:function, with options as in sqp-mh[extrapolate=true]. With none, report on --out.",
+            help=(
+                "A registered name or module:function, with options as in "
+                "sqp-mh[extrapolate=true]. With none, report on --out."
+            ),
         ),
     ] = None,
     problem: Annotated[
@@ -181,7 +184,8 @@ def bench(
     else:
         print_table(HEADINGS, summary_cells(summaries), right=range(1, len(HEADINGS)))
         print(
-            f"\nVerified: within {accuracy:g} of a local solution. The last four columns are medians."
+            f"\nVerified: within {accuracy:g} of a local solution. The last four columns are "
+            "medians."
         )
     if figure is not None:
         profiles = runner.performance_profiles(

@@ -96,7 +96,10 @@ def show(name: NameOrFile, json: Json = False) -> None:
     rows += [("variables", ", ".join(facts["variables"])), ("minimize", facts["objective"])]
     rows += zip(problem.labels, problem.constraint_texts, strict=True)
     for solution in problem.solutions:
-        kind = f"{'global' if solution.is_global else 'local'}, {'isolated' if solution.is_isolated else 'not isolated'}"
+        kind = (
+            f"{'global' if solution.is_global else 'local'}, "
+            f"{'isolated' if solution.is_isolated else 'not isolated'}"
+        )
         rows += [("", ""), ("solution", kind), *solution.summary().items()]
     rows += [("", "")] * bool(problem.solution_pieces)
     rows += [

@@ -119,7 +119,7 @@ class LpNewton(FullStep):
 
 @dataclass(frozen=True)
 class NaturalResidualNewton(FullStep):
-    """Semismooth Newton on the min function (is09, section 1); ties take the multiplier's branch."""
+    """Semismooth Newton on the min function (is09, section 1); ties take mu's branch."""
 
     inequalities: ClassVar[bool] = True
 

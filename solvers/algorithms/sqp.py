@@ -120,7 +120,8 @@ class _UnitStepSqp(_LineSearchSqp):
         super().check(n_ineq, digits)
         if self.armijo == 0.75 and getattr(self, "prototype", None) not in PROTOTYPES[:2]:
             raise ValueError(
-                'the penalty rule divides by 3 - 4 armijo; change armijo, or use sqp-mh with prototype="i21-2.1*"'
+                "the penalty rule divides by 3 - 4 armijo; change armijo, or use sqp-mh with "
+                'prototype="i21-2.1*"'
             )
 
     def penalty(self, point: Point, step: Array, previous: Any) -> Any:

@@ -21,7 +21,7 @@ class L1Penalty:
         return point.objective + self.penalty * abs(point.violation).sum()
 
     def slope(self, point: Point, step: Array) -> Any:
-        """Delta: the directional derivative along an SQP step, or a bound on it with inequalities."""
+        """Delta: the derivative along an SQP step, or a bound on it with inequalities."""
         return point.gradient @ step[: point.model.n] - self.penalty * abs(point.violation).sum()
 
 

@@ -103,7 +103,10 @@ class Program:
                 # Cancellation leaves the projection slightly out of its face.
                 basis = self._face(working)[1]
                 direction = basis @ (leaving @ basis)
-                bend, square = float(direction @ self.hessian @ direction), float(direction @ direction)
+                bend, square = (
+                    float(direction @ self.hessian @ direction),
+                    float(direction @ direction),
+                )
                 reach = square / bend if bend > _FLAT * self.curvature * square else np.inf
                 if not square:
                     break

@@ -50,5 +50,8 @@ def test_bad_input_exits_with_2(cli, arguments, message):
 
 
 def test_only_the_command_that_runs_is_loaded(python):
-    code = "import atexit, sys; from degen.cli import main; atexit.register(lambda: print({'solvers', 'theory_checks'} & set(sys.modules))); main()"
+    code = (
+        "import atexit, sys; from degen.cli import main; atexit.register(lambda: print({'solvers', "
+        "'theory_checks'} & set(sys.modules))); main()"
+    )
     assert python("-c", code, "list").stdout.endswith("set()\n")

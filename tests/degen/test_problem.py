@@ -172,5 +172,8 @@ def test_a_solution_is_exact_and_acts_as_floats(problem):
 
 def test_importing_stays_light(python):
     heavy = {"scipy.optimize", "hypothesis", "osqp", "matplotlib", "solvers", "theory_checks"}
-    code = f"import degen, sys; degen.problems()[0].objective([1, 2]); print({heavy} & set(sys.modules))"
+    code = (
+        f"import degen, sys; degen.problems()[0].objective([1, 2]); print({heavy} & "
+        "set(sys.modules))"
+    )
     assert python("-c", code).stdout.strip() == "set()"

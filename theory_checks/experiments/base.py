@@ -26,7 +26,7 @@ def markdown_table(headings: Sequence[object], rows: Iterable[Sequence[object]])
 
 @dataclass(frozen=True)
 class Report:
-    """``conclusions`` maps each of the paper's, with our figures, to whether it holds in this run."""
+    """``conclusions`` maps each of the paper's, with our figures, to whether it holds here."""
 
     figure: Any
     tables: str
@@ -67,7 +67,8 @@ class Experiment:
         parts = [
             f"# {self.source}",
             f"{PAPERS[self.id.partition('-')[0]]}.",
-            f"Run at {'the paper’s' if full else 'the default'} scale with seed {seed}: {job.size} tasks, of which {lost} raised, crashed or timed out.",
+            f"Run at {'the paper’s' if full else 'the default'} scale with seed {seed}: {job.size} "
+            f"tasks, of which {lost} raised, crashed or timed out.",
             f"## What differs from the paper\n\n{self.differences}",
             "## Conclusions",
             markdown_table(
@@ -98,6 +99,7 @@ def in_order(rows: Rows) -> list[Row]:
     for row in found:
         if row["outcome"] != "finished":
             raise ValueError(
-                f"task {row['index']} {row['outcome']}: {row['error']}; delete its line in data.jsonl and rerun"
+                f"task {row['index']} {row['outcome']}: {row['error']}; delete its line in "
+                "data.jsonl and rerun"
             )
     return found

@@ -183,7 +183,8 @@ EXPERIMENTS = [
     Experiment(
         "i21-unit-steps",
         "i21 Figure 1",
-        "The two values of σ are ours. Each point is one step of Algorithm 2.1 from λ = 3, where c = 4.",
+        "The two values of σ are ours. Each point is one step of Algorithm 2.1 from λ = 3, where c "
+        "= 4.",
         lambda full, seed: listed_job(
             _unit_steps,
             [

@@ -64,7 +64,7 @@ _TABLE_2 = {
 
 
 def _as_in_paper(problem: degen.Problem, x0: Array, y0: Array, method: str) -> solvers.Result:
-    """The experiment, not the method, knows the solution: it stops within 1e-7 of the printed one."""
+    """The experiment, not the method, knows the solution: it stops within 1e-7 of it."""
     known = degen.get(problem.name).solutions[: 2 if problem.name == "is09-4.8" else 1]
     points = np.array([np.asarray(solution.x) for solution in known])
     return solvers.solve(
@@ -119,7 +119,9 @@ def _tables_report(rows: Rows) -> Report:
             *(f"{method}, {who}" for method in _METHODS for who in ("paper", "here")),
         ]
         texts.append(
-            f"{title}. Of 10 runs: converged (superlinearly{' / to a critical multiplier' * (kinds == 3)}).\n\n{markdown_table(headings, lines)}"
+            f"{title}. Of 10 runs: converged "
+            f"(superlinearly{' / to a critical multiplier' * (kinds == 3)}).\n\n"
+            + markdown_table(headings, lines)
         )
         found = np.array([sum(ours[number, method] for number in table) for method in _METHODS])
         totals.append((printed[0], found[0]))
@@ -147,12 +149,14 @@ def _tables_report(rows: Rows) -> Report:
         ax.legend(fontsize="x-small", ncols=2)
     (paper_1, here_1), (paper_2, here_2) = totals
     conclusions = {
-        f"Without critical multipliers, most convergent SQP runs are superlinear: {paper_1[1]} of {paper_1[0]} there, {here_1[1]} of {here_1[0]} here.": bool(
-            2 * here_1[1] > here_1[0]
-        ),
-        f"With them, most end at one: {paper_2[2]} of {paper_2[0]} there, {here_2[2]} of {here_2[0]} here.": bool(
-            2 * here_2[2] > here_2[0]
-        ),
+        (
+            f"Without critical multipliers, most convergent SQP runs are superlinear: {paper_1[1]} "
+            f"of {paper_1[0]} there, {here_1[1]} of {here_1[0]} here."
+        ): bool(2 * here_1[1] > here_1[0]),
+        (
+            f"With them, most end at one: {paper_2[2]} of {paper_2[0]} there, {here_2[2]} of "
+            f"{here_2[0]} here."
+        ): bool(2 * here_2[2] > here_2[0]),
         f"And few are superlinear: {paper_2[1]} there, {here_2[1]} here.": bool(
             2 * here_2[1] < here_2[0]
         ),
@@ -245,8 +249,10 @@ def _trajectories_report(rows: Rows) -> Report:
         figure,
         table,
         {
-            f"Nearly all dual trajectories end on the critical set: {critical} of {converged} convergent runs here.": critical
-            >= 0.9 * converged
+            (
+                f"Nearly all dual trajectories end on the critical set: {critical} of {converged} "
+                "convergent runs here."
+            ): critical >= 0.9 * converged
         },
     )
 
@@ -255,15 +261,18 @@ EXPERIMENTS = [
     Experiment(
         "is09-tables",
         "is09 Tables 1 and 2",
-        "The starts are other random ones, and those of Example 4.8 are centred on (0, 2). Our QP solver replaces quadprog, and our tests of "
-        "rate and criticality are those of `degen.assess`. Ten runs vary by two or three with the seed.",
+        "The starts are other random ones, and those of Example 4.8 are centred on (0, 2). Our QP "
+        "solver replaces quadprog, and our tests of "
+        "rate and criticality are those of `degen.assess`. Ten runs vary by two or three with the "
+        "seed.",
         _tables_job,
         _tables_report,
     ),
     Experiment(
         "is09-trajectories",
         "is09 Figures 1 to 9",
-        "The paper gives few of its dual starts, so ours are rings and grids of our own. Runs that leave the box |y| < 15 are counted but not drawn.",
+        "The paper gives few of its dual starts, so ours are rings and grids of our own. Runs that "
+        "leave the box |y| < 15 are counted but not drawn.",
         lambda full, seed: listed_job(_trajectories, [{"panel": i} for i in range(len(_PANELS))]),
         _trajectories_report,
     ),

@@ -46,7 +46,9 @@ def _panel(ax: Any, title: str, profiles: dict[str, bench.Profile], measure: str
         (name, *(f"{profile(factor):.0%}" for factor in (1, 2, np.inf)))
         for name, profile in profiles.items()
     )
-    return f"{title}, by {_LABELS[measure]}.\n\n{markdown_table(('solver', 'best', 'within twice the best', 'solved'), cells)}"
+    return f"{title}, by {_LABELS[measure]}.\n\n" + markdown_table(
+        ("solver", "best", "within twice the best", "solved"), cells
+    )
 
 
 def _leader(profiles: dict[str, bench.Profile], factor: float) -> str:
@@ -94,14 +96,13 @@ def _stabilized_report(rows: Rows) -> Report:
             overall, 1
         )
         == "sSQP",
-        f"It has more failures than the others: it solves {overall['sSQP'](np.inf):.0%} here.": _leader(
-            overall, np.inf
-        )
-        != "sSQP",
-        f"It is the most efficient where multipliers are not unique. Here that is {_leader(degenerate, 1)}.": _leader(
-            degenerate, 1
-        )
-        == "sSQP",
+        (
+            f"It has more failures than the others: it solves {overall['sSQP'](np.inf):.0%} here."
+        ): _leader(overall, np.inf) != "sSQP",
+        (
+            "It is the most efficient where multipliers are not unique. Here that is "
+            f"{_leader(degenerate, 1)}."
+        ): _leader(degenerate, 1) == "sSQP",
         f"A small σ̄ is more robust: {small(np.inf):.0%} solved against {large(np.inf):.0%}.": small(
             np.inf
         )
@@ -125,7 +126,9 @@ def _extrapolation_job(inequalities: bool, tol: float, full: bool, seed: int) ->
 
 
 def _per_iteration(rows: Rows, ax: Any, title: str) -> float:
-    """Draw the share of problems by subproblems per iteration; return the share that needs two or more."""
+    """Draw the share of problems by subproblems per iteration; return the share that needs two or
+    more.
+    """
     totals: defaultdict[str, defaultdict[str, Any]] = defaultdict(
         lambda: defaultdict(lambda: np.zeros(2))
     )
@@ -165,22 +168,21 @@ def _extrapolation_report(
         profiles["constraints"]["SQP, extrapolated"],
     )
     conclusions = {
-        f"Extrapolation is by far the most efficient in subproblems: best on {fast(1):.0%}, against {plain(1):.0%} and {bfgs(1):.0%}.": fast(
-            1
-        )
-        > 1.5 * max(plain(1), bfgs(1)),
-        f"It is as robust as plain SQP: {fast(np.inf):.0%} solved against {plain(np.inf):.0%}.": fast(
-            np.inf
-        )
-        >= plain(np.inf) - 1e-9,
+        (
+            f"Extrapolation is by far the most efficient in subproblems: best on {fast(1):.0%}, "
+            f"against {plain(1):.0%} and {bfgs(1):.0%}."
+        ): fast(1) > 1.5 * max(plain(1), bfgs(1)),
+        (
+            f"It is as robust as plain SQP: {fast(np.inf):.0%} solved against {plain(np.inf):.0%}."
+        ): fast(np.inf) >= plain(np.inf) - 1e-9,
         f"It is more robust than BFGS, which solves {bfgs(np.inf):.0%}.": fast(np.inf)
         > bfgs(np.inf),
         f"Fewer than one problem in ten needs two subproblems per iteration: {many:.0%} here.": many
         < 0.1,
-        f"Its lead shrinks when constraint evaluations are counted: best on {by_constraints(1):.0%}.": by_constraints(
-            1
-        )
-        < fast(1),
+        (
+            "Its lead shrinks when constraint evaluations are counted: best on "
+            f"{by_constraints(1):.0%}."
+        ): by_constraints(1) < fast(1),
     }
     return Report(figure, "\n\n".join(tables), conclusions)
 
@@ -189,25 +191,32 @@ EXPERIMENTS = [
     Experiment(
         "isu16-profiles",
         "isu16 Figures 1, 2 and 4",
-        "The paper ran 34 problems of DEGEN against SNOPT, ALGENCAN and an augmented Lagrangian hybrid. We run the 19 equality problems of our "
-        "collection against our BFGS SQP, SLSQP, Ipopt and Uno. A run is solved if its recomputed residual is at most 1e-8, so SLSQP and Uno "
-        "run at tight tolerances. The small values of σ̄ are ours. The default scale has 8 starts, and the paper's 20.",
+        "The paper ran 34 problems of DEGEN against SNOPT, ALGENCAN and an augmented Lagrangian "
+        "hybrid. We run the 19 equality problems of our "
+        "collection against our BFGS SQP, SLSQP, Ipopt and Uno. A run is solved if its recomputed "
+        "residual is at most 1e-8, so SLSQP and Uno "
+        "run at tight tolerances. The small values of σ̄ are ours. The default scale has 8 starts, "
+        "and the paper's 20.",
         _stabilized_job,
         _stabilized_report,
     ),
     Experiment(
         "i21-profiles",
         "i21 Figures 2 and 3",
-        "The paper ran 32 equality problems of DEGEN; we run our 19. Many of ours are homogeneous quadratics, on which the doubled step is "
-        "exact at once, so extrapolation looks better here. The default scale has 15 starts, and the paper's 100.",
+        "The paper ran 32 equality problems of DEGEN; we run our 19. Many of ours are homogeneous "
+        "quadratics, on which the doubled step is "
+        "exact at once, so extrapolation looks better here. The default scale has 15 starts, and "
+        "the paper's 100.",
         partial(_extrapolation_job, False, 1e-8),
         partial(_extrapolation_report, ("2", "3"), ("objective", "constraints"), 1e-8),
     ),
     Experiment(
         "ir22-profiles",
         "ir22 Figures 4.1 and 4.2",
-        "The paper ran 59 problems of DEGEN with PATH for the subproblems. We run our 23 problems that have inequalities and multipliers, "
-        "with our QP solver. Only 10 of them have critical multipliers, where extrapolation can help. The default scale has 15 starts, and the paper's 100.",
+        "The paper ran 59 problems of DEGEN with PATH for the subproblems. We run our 23 problems "
+        "that have inequalities and multipliers, "
+        "with our QP solver. Only 10 of them have critical multipliers, where extrapolation can "
+        "help. The default scale has 15 starts, and the paper's 100.",
         partial(_extrapolation_job, True, 1e-6),
         partial(
             _extrapolation_report, ("4.1", "4.2"), ("objective", "constraints", "jacobian"), 1e-6

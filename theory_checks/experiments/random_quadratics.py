@@ -125,9 +125,10 @@ def _report(rows: Rows) -> Report:
         ]
     )
     conclusions = {
-        f"The adjustment suppresses critical limits: at most {adjusted[:, 1].max():.1%} of runs here, against up to {others[:, 1].max():.0%}.": bool(
-            adjusted[:, 1].max() <= 0.02
-        ),
+        (
+            f"The adjustment suppresses critical limits: at most {adjusted[:, 1].max():.1%} of "
+            f"runs here, against up to {others[:, 1].max():.0%}."
+        ): bool(adjusted[:, 1].max() <= 0.02),
         "With it, every method shows an order above 1.1 more often.": bool(
             (adjusted[:, 2] > others[:, 2]).all()
         ),
@@ -151,8 +152,10 @@ EXPERIMENTS = [
     Experiment(
         "fis20-random",
         "fis20 Figures 6.3 to 6.6",
-        "The generator is ours, and HiGHS replaces CPLEX. The Hessian is reduced to the kernel of h′(0). The default scale takes every fifth of "
-        "the 300 sizes, with one problem and 6 starts each; the paper's has all, with 100 problems and 10 starts.",
+        "The generator is ours, and HiGHS replaces CPLEX. The Hessian is reduced to the kernel of "
+        "h′(0). The default scale takes every fifth of "
+        "the 300 sizes, with one problem and 6 starts each; the paper's has all, with 100 problems "
+        "and 10 starts.",
         _job,
         _report,
     )

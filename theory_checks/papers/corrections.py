@@ -1,4 +1,4 @@
-"""Printed statements that do not hold. Each check confirms what does, and refutes what is printed."""
+"""Printed statements that do not hold. Each check confirms what does, and refutes the print."""
 
 from __future__ import annotations
 
@@ -53,9 +53,7 @@ def _sosc_range(
 ) -> list[tuple[Any, Any]]:
     """The intervals between breaks, and beyond them, on which SOSC holds."""
     ends = [breaks[0] - 2, *breaks, breaks[-1] + 2]
-    return [
-        (a, b) for a, b in pairwise(ends) if analysis.sosc(line(R(a + b) / 2))
-    ]
+    return [(a, b) for a, b in pairwise(ends) if analysis.sosc(line(R(a + b) / 2))]
 
 
 @_correction(
@@ -143,7 +141,8 @@ def _two_steps(y: float) -> tuple[int, Any]:
     "is09-4.9-4.13",
     "is09 Examples 4.9 and 4.13",
     "These examples have no critical multipliers.",
-    "By Definition 2.2, μ = 0 is critical for the empty index set in 4.9, and (1/2, 0, 0, 0) for {1} in 4.13.",
+    "By Definition 2.2, μ = 0 is critical for the empty index set in 4.9, and (1/2, 0, 0, 0) for "
+    "{1} in 4.13.",
     expected=["(0, 0, 0) for ((),)", "(1/2, 0, 0, 0) for ((0,),)"],
     as_printed=["none for ()"] * 2,
 )
@@ -173,7 +172,8 @@ def _multiplier_4_14() -> Any:
     "is09-4.15",
     "is09 Example 4.15",
     "(0, 2) is the unique solution.",
-    "(0, 2) and (1, 1) are local solutions, with values −1 and −3/2; the global one is (2, 0), with −2.",
+    "(0, 2) and (1, 1) are local solutions, with values −1 and −3/2; the global one is (2, 0), "
+    "with −2.",
     expected={"(0, 2)": -1, "(1, 1)": R(-3, 2), "(2, 0)": -2},
     as_printed={"(0, 2)": -1},
 )
@@ -196,7 +196,9 @@ def _solutions_4_15() -> Any:
     as_printed=[],
 )
 def _lines_4_17() -> Any:
-    """The objective's value at those of the three points that are feasible; the constraints are homogeneous."""
+    """The objective's value at those of the three points that are feasible; the constraints are
+    homogeneous.
+    """
     points = (
         degen.analyze(degen.get("is09-4.17"), [1, side * sympy.sqrt(3), 0]) for side in (0, 1, -1)
     )
@@ -237,7 +239,8 @@ def _multipliers_4_22() -> Any:
     "is09-4.24",
     "is09 Example 4.24",
     "The example is the MPCC scholtes4.",
-    "Its last constraint has x₁ where scholtes4 has x₂, and x₁ has no sign constraint, so it is no MPCC.",
+    "Its last constraint has x₁ where scholtes4 has x₂, and x₁ has no sign constraint, so it is no "
+    "MPCC.",
     expected=(False, True),
     as_printed=(True, True),
 )
@@ -268,7 +271,8 @@ def _dual_step() -> Any:
 section.claim(
     "correction-i21-lemma-3.3b",
     "i21 Lemma 3.3 (b)",
-    "(3.18) must bound the part of x₁ outside the kernel of h′(x̄), which the proof uses. In Example 3.3 that part is 0, and σ = 0.9 rejects the unit step however large ‖x₁‖/‖x₂‖² is.",
+    "(3.18) must bound the part of x₁ outside the kernel of h′(x̄), which the proof uses. In "
+    "Example 3.3 that part is 0, and σ = 0.9 rejects the unit step however large ‖x₁‖/‖x₂‖² is.",
     printed="In the cone, ‖x₁‖ ≥ Γ‖x₂‖² gives the unit step for every σ < 1.",
 )
 
@@ -279,5 +283,7 @@ section.claim(
     step_size=AtMost(0.5),
 )
 def _counterexample(t: float, tilt: float) -> float:
-    """The first step of Algorithm 2.1 from t(1, −1) + tilt·t(1, 1), where that quotient exceeds 1e10."""
+    """The first step of Algorithm 2.1 from t(1, −1) + tilt·t(1, 1), where that quotient exceeds
+    1e10.
+    """
     return step_size(degen.get("i21-3.3"), [t * (1 + tilt), t * (tilt - 1), 3], armijo=0.9)

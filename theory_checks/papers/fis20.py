@@ -148,7 +148,8 @@ def _case_claim(letter: str, statement: str, *pairs: tuple[tuple[Any, Any], Any,
 
 _case_claim(
     "b",
-    "Along the critical direction λ̃ is 1/2 from the critical multiplier; along another it equals it.",
+    "Along the critical direction λ̃ is 1/2 from the critical multiplier; along another it equals "
+    "it.",
     ((1, -1), -HALF, False),
     ((1, -HALF), -1, True),
 )
@@ -192,17 +193,15 @@ def _block_growths(ray: Ray, least_norm: bool, exponents: list[int]) -> tuple[An
     sides = itertools.product(
         (np.eye(len(inner)) - inner, inner), (identity - site.onto_cokernel, site.onto_cokernel)
     )
-    *bounded, sharp = (
-        growth(partial(block, *s, p))
-        for s, p in zip(sides, exponents, strict=True)
-    )
+    *bounded, sharp = (growth(partial(block, *s, p)) for s, p in zip(sides, exponents, strict=True))
     return max(bounded), sharp
 
 
 section.claim(
     "fis20-lemma-3.2",
     "fis20 Lemma 3.2",
-    "In a 2-regular cone, h′(x)ξ = y has a solution that grows like 1/‖x‖ only in the kernel, and only for Py.",
+    "In a 2-regular cone, h′(x)ξ = y has a solution that grows like 1/‖x‖ only in the kernel, and "
+    "only for Py.",
 )
 
 
@@ -280,7 +279,8 @@ def _accuracy(ray: Ray, power: int = 1) -> Any:
 section.claim(
     "fis20-theorem-4.1",
     "fis20 Theorem 4.1",
-    "Primal sSQP converges quadratically if its estimate is within O(‖x − x̄‖) of noncritical multipliers.",
+    "Primal sSQP converges quadratically if its estimate is within O(‖x − x̄‖) of noncritical "
+    "multipliers.",
 )
 
 
@@ -306,7 +306,8 @@ def _primal_rate(ray: Ray, slope: float) -> Any:
 section.claim(
     "fis20-no-harm",
     "fis20 section 5",
-    "Under LICQ and noncriticality, adjusted primal sSQP converges quadratically, and λ̃ to the multiplier.",
+    "Under LICQ and noncriticality, adjusted primal sSQP converges quadratically, and λ̃ to the "
+    "multiplier.",
 )
 
 
@@ -337,7 +338,9 @@ section.claim(
     error_over_bound=AtMost(1.001),
 )
 def _error_bound(ray: Ray, far: float) -> Any:
-    """Linearize the constraints of drawn problems, move λ far along the multiplier set, and take M = √2 ‖Φ′⁺‖."""
+    """Linearize the constraints of drawn problems, move λ far along the multiplier set, and take M
+    = √2 ‖Φ′⁺‖.
+    """
     site, n = ray.site, ray.site.n
     first = np.vstack([site.problem.gradient(np.zeros(n)), site.jacobian])
     second = np.zeros((len(first), n, n))

@@ -36,7 +36,7 @@ section.claim(
     angle_to_kernel=AtMost(1e-6),
 )
 def _newton_ratio(ray: Ray) -> tuple[Any, Any]:
-    """Eight Newton steps from a cone around a 2-regular direction, on examples and drawn problems."""
+    """Eight Newton steps from a cone around a 2-regular direction; examples and drawn problems."""
     offsets = ray.path("newton", 8) - ray.site.center
     outside = offsets[-1] - ray.site.onto_kernel @ offsets[-1]
     return last_ratio(norm(offsets)), norm(outside) / (norm(offsets[-1]) or 1)
@@ -115,7 +115,8 @@ def _adjusted_run(x: float, y: float, adjust: bool = True) -> tuple[Any, Any]:
 section.claim(
     "cubic-repulsion",
     "fis20 Example 5.3",
-    "On x² subject to x³ = 0, λ̃(x) = −5/(9x), and primal sSQP moves away from the solution with ratio 1.25.",
+    "On x² subject to x³ = 0, λ̃(x) = −5/(9x), and primal sSQP moves away from the solution with "
+    "ratio 1.25.",
 )
 
 

@@ -70,7 +70,8 @@ def settled(ray: Ray, method: str, **options: Any) -> tuple[Any, Any]:
 section.claim(
     "i21-two-regularity",
     "i21 (3.3), (3.4)",
-    "At a multiplier critical of order 1, Φ is 2-regular in (ξ, η) exactly when (3.3) and (3.4) hold.",
+    "At a multiplier critical of order 1, Φ is 2-regular in (ξ, η) exactly when (3.3) and (3.4) "
+    "hold.",
 )
 
 
@@ -83,7 +84,9 @@ section.claim(
     agrees=Is(True),
 )
 def _two_regularity(site: Site, direction: list[int], with_rank: bool = True) -> bool:
-    """The definition, with third derivatives, against the two conditions, on drawn problems of any rank."""
+    """The definition, with third derivatives, against the two conditions, on drawn problems of any
+    rank.
+    """
     solution, direction = site.problem.solution, direction[: site.size]
     conditions = site.turn(precise(direction[: site.n])) > 1e-40 and (
         not with_rank or solution.rank == site.problem.n_eq - 1
@@ -147,7 +150,8 @@ def _descent(ray: Ray) -> tuple[Any, Any]:
 section.claim(
     "i21-lemma-3.3b",
     "i21 Lemma 3.3 (b)",
-    "In the cone, if x leaves the kernel of h′(x̄) by much more than ‖x₂‖², the unit step passes for any σ < 1.",
+    "In the cone, if x leaves the kernel of h′(x̄) by much more than ‖x₂‖², the unit step passes "
+    "for any σ < 1.",
 )
 
 
@@ -207,7 +211,8 @@ def _enters(ray: Ray) -> Any:
 section.claim(
     "i21-proposition-3.2",
     "i21 Lemmas 3.5 to 3.7, Propositions 3.1 and 3.2",
-    "From a narrow cone, Algorithm 2.1** stays in a cone, keeps its penalty at the bound in (3.37), and ends in unit steps.",
+    "From a narrow cone, Algorithm 2.1** stays in a cone, keeps its penalty at the bound in "
+    "(3.37), and ends in unit steps.",
 )
 
 
@@ -231,7 +236,8 @@ def _stays_in_cone(ray: Ray, armijo: float) -> tuple[Any, Any, Any]:
 section.claim(
     "i21-lemma-3.8",
     "i21 Lemma 3.8",
-    "From a direction outside the kernel of h′(x̄), the first step descends and is a unit step, for any ρ and σ.",
+    "From a direction outside the kernel of h′(x̄), the first step descends and is a unit step, "
+    "for any ρ and σ.",
 )
 
 
@@ -253,7 +259,8 @@ def _first_step(ray: Ray, armijo: float) -> float:
 section.claim(
     "i21-lemma-3.9",
     "i21 Lemma 3.9",
-    "Under the second-order necessary condition, the descent test also passes from directions inside the kernel.",
+    "Under the second-order necessary condition, the descent test also passes from directions "
+    "inside the kernel.",
 )
 
 
@@ -272,7 +279,8 @@ def _tangent_descent(ray: Ray) -> bool:
 section.claim(
     "i21-theorem-3.1",
     "i21 Theorem 3.1",
-    "From all but a thin set of directions, Algorithm 2.1** with σ < 3/4 ends in unit steps, with ratio 1/2.",
+    "From all but a thin set of directions, Algorithm 2.1** with σ < 3/4 ends in unit steps, with "
+    "ratio 1/2.",
 )
 
 
@@ -283,7 +291,7 @@ section.claim(
     ratio=Near(0.5, 1e-4),
 )
 def _main_theorem(ray: Ray, armijo: float) -> tuple[Any, Any]:
-    """Runs to a steady state on drawn problems, from directions that the theorem does not exclude."""
+    """Runs to a steady state on drawn problems, from directions that the theorem allows."""
     return settled(ray, "sqp-mh", prototype="i21-2.1**", armijo=armijo)
 
 

@@ -22,7 +22,8 @@ _WITH_CRITICAL = ("is09-3.2", "is09-3.3", "is09-3.4", "is09-4.16", "is09-4.19")
 section.claim(
     "ir22-theorem-2.2",
     "ir22 Theorems 2.1 and 2.2",
-    "From all but a thin set of directions, Newton's method with a search on ‖Φ‖ and σ < 3/4 ends in unit steps, with ratio 1/2.",
+    "From all but a thin set of directions, Newton's method with a search on ‖Φ‖ and σ < 3/4 ends "
+    "in unit steps, with ratio 1/2.",
 )
 
 
@@ -101,7 +102,9 @@ section.claim(
 
 @section.statistical(control("σ = 0.9", armijo=0.9), 60, share=AtLeast(0.6))
 def _settles(seed: int, starts: int, **options: Any) -> Any:
-    """On five problems with critical multipliers, the runs whose last two iterations show all three."""
+    """On five problems with critical multipliers, the runs whose last two iterations show all
+    three.
+    """
 
     def has_settled(result: solvers.Result) -> bool:
         history = result.history

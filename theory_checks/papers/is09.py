@@ -268,7 +268,7 @@ def _regular_limit(ray: Ray) -> tuple[Any, Any]:
     control("is09-3.2, whose limit is critical", name="is09-3.2"), 40, share=AtLeast(0.9)
 )
 def _degenerate_limit(seed: int, starts: int, name: str = "is09-4.3") -> Any:
-    """Superlinear SQP runs on is09-4.3, which has no critical multiplier, from starts within 0.01."""
+    """Superlinear SQP runs on is09-4.3, which has no critical multiplier, from within 0.01."""
     problem = degen.get(name)
     return np.mean(
         [_is_fast(problem, r) for r in seeded_runs(problem, "sqp", seed, starts, local=True)]

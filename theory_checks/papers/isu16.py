@@ -166,7 +166,9 @@ section.claim(
     increase=AtMost(1e-12),
 )
 def _global_convergence(name: str, start: list[float], steps: int = 5000) -> tuple[Any, Any]:
-    """From anywhere in a box: the final gradient, and the largest relative rise of the merit in a step."""
+    """From anywhere in a box: the final gradient, and the largest relative rise of the merit in a
+    step.
+    """
     problem = degen.get(name)
     result = run(problem, start[: problem.n + 1], "ssqp-global", steps, digits=None, tol=1e-11)
     history, points = result.history, [point(problem, u) for u in iterates(result)[-20:]]
@@ -189,7 +191,8 @@ def _global_convergence(name: str, start: list[float], steps: int = 5000) -> tup
 section.claim(
     "isu16-theorem-5.1",
     "isu16 Theorem 5.1",
-    "Near a noncritical multiplier, sSQP takes steps of size O(‖Φ‖), stays near, and converges superlinearly.",
+    "Near a noncritical multiplier, sSQP takes steps of size O(‖Φ‖), stays near, and converges "
+    "superlinearly.",
 )
 
 
@@ -229,7 +232,8 @@ class _ScaledNewton(solvers.Method):
 section.claim(
     "isu16-proposition-5.2",
     "isu16 Proposition 5.2",
-    "Newton steps scaled by τ in (0, 2) pass the Armijo test for ε < 1 − τ/2, though they converge only linearly.",
+    "Newton steps scaled by τ in (0, 2) pass the Armijo test for ε < 1 − τ/2, though they converge "
+    "only linearly.",
 )
 _UNCONSTRAINED = st.builds(
     degen.planted_problem,
@@ -262,7 +266,8 @@ def _scaled_newton(ray: Ray, scale: float, share: float) -> tuple[Any, Any]:
 section.claim(
     "isu16-corollary-5.1",
     "isu16 Corollary 5.1",
-    "Steps that approach a non-isolated solution set superlinearly pass the Armijo test for ε < 1/2.",
+    "Steps that approach a non-isolated solution set superlinearly pass the Armijo test for ε < "
+    "1/2.",
 )
 
 
@@ -289,7 +294,8 @@ def _non_isolated(ray: Ray, armijo: float) -> Any:
 section.claim(
     "isu16-lemma-5.1",
     "isu16 Lemma 5.1",
-    "Near a noncritical multiplier, Algorithm 3.1 accepts the sSQP direction with bounded penalties.",
+    "Near a noncritical multiplier, Algorithm 3.1 accepts the sSQP direction with bounded "
+    "penalties.",
 )
 
 
@@ -343,7 +349,8 @@ def _unit_steps(ray: Ray, **options: Any) -> tuple[Any, Any, Any]:
 section.claim(
     "isu16-theorem-5.2",
     "isu16 Theorem 5.2",
-    "Near a noncritical multiplier, Algorithm 3.1 with ε < 1/2 takes unit steps and converges superlinearly.",
+    "Near a noncritical multiplier, Algorithm 3.1 with ε < 1/2 takes unit steps and converges "
+    "superlinearly.",
 )
 
 
@@ -391,7 +398,8 @@ def _fixed_penalties(ray: Ray, c2: float, armijo: float) -> tuple[Any, Any, bool
 section.claim(
     "isu16-proposition-5.3",
     "isu16 Proposition 5.3",
-    "Under SOSC and for c₁ large, the penalty function's Hessian is semidefinite, and singular only along the multiplier set.",
+    "Under SOSC and for c₁ large, the penalty function's Hessian is semidefinite, and singular "
+    "only along the multiplier set.",
 )
 
 
@@ -443,7 +451,9 @@ def _observed_36(x: float, y: float, weight: int = 2) -> Any:
     """One step of the solver."""
     problem = degen.get("isu16-5.1")
     u = path(problem, [x, y], "ssqp", 1)
-    return gap(u[1] - u[0], _step_36(u[0, 0], u[0, 1], problem.residual(u[0, :1], u[0, 1:]), weight))
+    return gap(
+        u[1] - u[0], _step_36(u[0, 0], u[0, 1], problem.residual(u[0, :1], u[0, 1:]), weight)
+    )
 
 
 section.claim(
