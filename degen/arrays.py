@@ -136,7 +136,12 @@ def frozen(values: Any) -> Any:
     return array
 
 
+def _format_number(value: Any, digits: int) -> str:
+    if not isinstance(value, sympy.Basic):
+        return f"{float(value) + 0:.{digits}g}"
+    return str(value) if len(str(value)) <= 30 else f"~{float(value):.{digits}g}"
+
+
 def format_vector(values: Iterable[Any], digits: int = 6) -> str:
-    """Exact entries in full, others to a few digits."""
-    texts = (str(v) if isinstance(v, sympy.Basic) else f"{float(v) + 0:.{digits}g}" for v in values)
-    return f"({', '.join(texts)})"
+    """Exact entries in full if they are short, and others to a few digits."""
+    return f"({', '.join(_format_number(value, digits) for value in values)})"

@@ -62,6 +62,8 @@ def _criticality(analysis: Analysis) -> list[str]:
         return []
     if critical.is_empty is None:
         lines = ["Whether a multiplier is critical could not be decided."]
+    elif not critical.is_empty and not analysis.active:
+        lines = ["The objective's Hessian is singular here."]
     else:
         lines = [
             "No multiplier is critical."

@@ -10,6 +10,7 @@ import sympy
 
 from degen.arrays import Vector
 from degen.problem import Problem, annotated
+from degen.seeds import generator
 from degen.symbolic import Symbolic
 
 MAX_CONDITION = 4.0
@@ -24,8 +25,8 @@ def transform(
 ) -> Problem:
     """The problem in z, where x = matrix @ (z - shift), with constraint i times scales[i] > 0."""
     old, notes, inverse = problem.symbolic, problem._notes, matrix.inv()
-    image = dict(zip(old.variables, matrix * (sympy.Matrix(old.variables) - shift), strict=True))
-    constraints = [s * c.xreplace(image) for s, c in zip(scales, old.constraints, strict=True)]
+    objective, *composed = problem._composed(matrix, shift)
+    constraints = [scale * formula for scale, formula in zip(scales, composed, strict=True)]
 
     def moved(x: Vector) -> Vector:
         return Vector(inverse * sympy.Matrix(x) + shift)
@@ -33,7 +34,7 @@ def transform(
     return annotated(
         Symbolic(
             old.variables,
-            old.objective.xreplace(image),
+            objective,
             tuple(constraints[: problem.n_eq]),
             tuple(constraints[problem.n_eq :]),
         ),
@@ -56,7 +57,7 @@ def disguise(problem: Problem, *, seed: int) -> Problem:
     matrix is dense with condition number at most 4, no entry of the shift is a binary fraction,
     and each constraint is multiplied by a number in [1/4, 4].
     """
-    n, rng = problem.n, np.random.default_rng([seed, problem.n, len(problem.labels)])
+    n, rng = problem.n, generator(seed=seed, n=problem.n, count=len(problem.labels))
     while True:
         rotation = np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.uniform(0.6, 1.6, n)
         grid = 10 * int(np.ceil(np.sqrt(n)))

@@ -44,6 +44,7 @@ def _decode(data: bytes) -> str:
         raise ValueError(
             f"line {line} is neither UTF-8 nor UTF-16; save the file as UTF-8"
         ) from None
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -22,6 +22,7 @@ _ELEMENTARY = {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tan
 _ELEMENTARY |= {"acosh", "atanh", "exp", "log", *oscillation.NUMPY}
 # Python's compiler recurses once per operator, so longer sums are printed in groups.
 _LONGEST_SUM = 100
+_LARGEST_DENSE = 200
 
 
 class _Printing(PythonCodePrinter):  # type: ignore[misc]
@@ -171,6 +172,27 @@ class Kernel:
             except (ArithmeticError, ValueError):
                 result[index] = mpmath.nan
         return result.reshape(batch + self.shape)
+
+
+def compiled(
+    formulas: Sequence[sympy.Expr], shape: tuple[int, ...], *arguments: Sequence[sympy.Symbol]
+) -> Callable[..., Any]:
+    """The evaluator of an array of formulas. Of a large one, only nonzero entries are compiled."""
+    if len(formulas) <= _LARGEST_DENSE:
+        return Kernel(formulas, shape, *arguments).function()
+    size, places = (
+        len(formulas),
+        [i for i, formula in enumerate(formulas) if formula is not sympy.S.Zero] or [0],
+    )
+    nonzero = Kernel([formulas[i] for i in places], (len(places),), *arguments).function()
+
+    def scattered(*points: Any) -> Array:
+        values = nonzero(*points)
+        result = np.full((*values.shape[:-1], size), mpmath.mpf(0) if is_precise(values) else 0.0)
+        result[..., places] = values
+        return result.reshape(values.shape[:-1] + shape)
+
+    return scattered
 
 
 def batch_shape(*points: Array) -> tuple[int, ...]:

@@ -20,12 +20,14 @@ def cone_multipliers(rows: Array, slope: Array) -> Array:
         return np.zeros(len(rows))
 
 
+def signed_multipliers(rows: Array, slope: Array, n_eq: int) -> Array:
+    """The same, with the first n_eq duals free in sign."""
+    duals = cone_multipliers(np.vstack([rows, -rows[:n_eq]]), slope)
+    duals[:n_eq] -= duals[len(rows) :]
+    return duals[: len(rows)]
+
+
 def best_multiplier(gradient: Array, jacobian: Array, values: Array, n_eq: int) -> Array:
     """The y with mu >= 0 that minimises |dL/dx|^2 + |mu * min(g, 0)|^2."""
-    count = len(values)
     rows = np.hstack([jacobian, np.diag(np.minimum(values, 0))[:, n_eq:]])
-    duals = cone_multipliers(
-        np.vstack([rows, -rows[:n_eq]]), np.append(gradient, np.zeros(count - n_eq))
-    )
-    duals[:n_eq] -= duals[count:]
-    return duals[:count]
+    return signed_multipliers(rows, np.append(gradient, np.zeros(len(values) - n_eq)), n_eq)

@@ -12,6 +12,7 @@ import sympy
 from degen.arrays import Array, Vector
 from degen.polynomial import PolynomialProblem
 from degen.problem import Problem
+from degen.seeds import generator
 
 Kind = Literal["critical", "semidefinite", "noncritical", "sosc", "regular"]
 
@@ -67,7 +68,7 @@ def planted_problem(
             f"need 0 <= rank < n_eq <= n, or rank = n_eq < n for a regular problem; got {n=}, "
             f"{n_eq=}, {rank=}"
         )
-    rng = np.random.default_rng([seed, n, n_eq, rank])
+    rng = generator(seed=seed, n=n, n_eq=n_eq, rank=rank)
 
     def entries(*shape: int) -> Array:
         return rng.integers(-256, 257, shape) / 256

@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -14,12 +16,24 @@ from numpy.typing import ArrayLike
 
 from degen.arrays import Array, Vector, as_points, frozen, is_precise, matvec, precise
 from degen.problem import Notes, Problem
+from degen.seeds import generator
 from degen.solution_sets import KnownPoint
 from degen.symbolic import Symbolic
 
 # Entries on this grid add and multiply without rounding, so a planted rank is exact.
 _GRID = 2.0**-16
 _RANGE = 10.0
+
+
+def _taylor_formulas(derivatives: Sequence[Any], x: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    terms: list[list[sympy.Expr]] = [[] for _ in derivatives[0]]
+    for degree, tensor in enumerate(derivatives, 1):
+        for index in itertools.combinations_with_replacement(range(len(x)), degree):
+            monomial = sympy.Mul(*(x[i] for i in index))
+            repeats = math.prod(map(math.factorial, Counter(index).values()))
+            for row, entry in zip(terms, tensor.T[index], strict=True):
+                row.append(sympy.Rational(entry) / repeats * monomial)
+    return [sympy.Add(*row) for row in terms]
 
 
 class PolynomialProblem(Problem):
@@ -46,15 +60,17 @@ class PolynomialProblem(Problem):
 
     def _symbolic(self) -> Symbolic:
         x = sympy.symbols(f"x1:{self.n + 1}")
-        terms: list[list[sympy.Expr]] = [[] for _ in range(self.n_eq + 1)]
-        for degree, tensor in enumerate(self.derivatives, 1):
-            for index in itertools.combinations_with_replacement(range(self.n), degree):
-                monomial = sympy.Mul(*(x[i] for i in index))
-                repeats = math.prod(map(math.factorial, Counter(index).values()))
-                for row, entry in zip(terms, tensor.T[index], strict=True):
-                    row.append(sympy.Rational(entry) / repeats * monomial)
-        objective, *equalities = (sympy.Add(*row) for row in terms)
+        objective, *equalities = _taylor_formulas(self.derivatives, x)
         return Symbolic(x, objective, tuple(equalities), ())
+
+    def _composed(self, matrix: sympy.Matrix, shift: sympy.Matrix) -> list[sympy.Expr]:
+        # Substituting into every monomial would leave sympy minutes of differentiation.
+        exact = np.frompyfunc(Fraction, 1, 1)
+        tensors, factor = [exact(d) for d in self.derivatives], exact(np.array(matrix.tolist()))
+        for k in range(len(tensors)):
+            for _ in range(k + 1):
+                tensors[k] = np.tensordot(tensors[k], factor, (1, 0))
+        return _taylor_formulas(tensors, list(sympy.Matrix(self.symbolic.variables) - shift))
 
     @cached_property
     def _exact_derivatives(self) -> tuple[Array, ...]:
@@ -117,7 +133,7 @@ def random_quadratic(n: int, n_eq: int, rank: int, *, seed: int) -> Problem:
     """
     if n < 1 or not 0 <= rank <= min(n, n_eq):
         raise ValueError(f"need n >= 1 and 0 <= rank <= min(n, n_eq); got {n=}, {n_eq=}, {rank=}")
-    rng = np.random.default_rng([seed, n, n_eq, rank])
+    rng = generator(seed=seed, n=n, n_eq=n_eq, rank=rank)
 
     def uniform(bound: float, *shape: int) -> Array:
         return np.round(rng.uniform(-bound, bound, shape) / _GRID) * _GRID

@@ -12,7 +12,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from degen.arrays import Array, Vector, as_points, is_precise, norm, precise, vecmat
-from degen.kernels import Kernel, batch_shape
+from degen.kernels import batch_shape, compiled
 from degen.solution_sets import KnownPoint, Line, Reciprocals
 from degen.symbolic import Formula, Symbolic, build
 
@@ -85,6 +85,16 @@ class Problem:
         """Subclasses that put off building their formulas do it here."""
         raise NotImplementedError
 
+    def _composed(self, matrix: sympy.Matrix, shift: sympy.Matrix) -> list[sympy.Expr]:
+        """The objective and constraints at matrix @ (x - shift)."""
+        symbolic = self.symbolic
+        image = dict(
+            zip(
+                symbolic.variables, matrix * (sympy.Matrix(symbolic.variables) - shift), strict=True
+            )
+        )
+        return [formula.xreplace(image) for formula in (symbolic.objective, *symbolic.constraints)]
+
     @cached_property
     def symbolic(self) -> Symbolic:
         return self._symbolic()
@@ -143,8 +153,9 @@ class Problem:
         )
 
     def _kernel(self, formulas: Any, *shape: int) -> Callable[..., Any]:
-        flat = list(np.array(formulas, dtype=object).flat)
-        return Kernel(flat, shape, self.symbolic.variables).function()
+        for _ in shape[1:]:
+            formulas = [entry for row in formulas for entry in row]
+        return compiled(formulas, shape, self.symbolic.variables)
 
     @cached_property
     def _objective(self) -> Callable[..., Any]:
@@ -171,10 +182,10 @@ class Problem:
         duals = [sympy.Dummy() for _ in self.labels]
         weighted = list(zip([1, *duals], self.symbolic.hessians, strict=True))
         entries = [
-            sympy.Add(*(weight * h[i][j] for weight, h in weighted if h[i][j] != 0))
+            sympy.Add(*(weight * h[i][j] for weight, h in weighted if h[i][j] is not sympy.S.Zero))
             for i, j in np.ndindex(self.n, self.n)
         ]
-        return Kernel(entries, (self.n, self.n), self.symbolic.variables, duals).function()
+        return compiled(entries, (self.n, self.n), self.symbolic.variables, duals)
 
     def objective(self, x: ArrayLike) -> Any:
         """f(x): a number, or an array of shape (...) for a batch."""

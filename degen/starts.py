@@ -9,6 +9,7 @@ import numpy as np
 
 from degen.arrays import Array
 from degen.problem import Problem
+from degen.seeds import generator
 
 
 class Start(NamedTuple):
@@ -41,7 +42,7 @@ def random_start(
     ``radius`` is half the box's width, by default ``problem.start_radius``. The start depends
     only on the seed, the index and the problem's name.
     """
-    rng = np.random.default_rng([seed, index, zlib.crc32(problem.name.encode())])
+    rng = generator(seed=seed, index=index, name=zlib.crc32(problem.name.encode()))
     radius = problem.start_radius if radius is None else radius
     x = box_center(problem) + radius * rng.uniform(-1, 1, problem.n)
     y = dual_radius * rng.uniform(-1, 1, len(problem.labels))

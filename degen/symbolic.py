@@ -41,7 +41,11 @@ class Symbolic:
     def hessians(self) -> tuple[tuple[tuple[sympy.Expr, ...], ...], ...]:
         """The Hessian of the objective, then of each constraint."""
         n, result = len(self.variables), []
+        zeros = ((sympy.S.Zero,) * n,) * n
         for gradient in self.gradients:
+            if not any(entry.free_symbols for entry in gradient):
+                result.append(zeros)
+                continue
             upper = [self._gradient(entry, first=i) for i, entry in enumerate(gradient)]
             result.append(
                 tuple(tuple(upper[min(i, j)][abs(i - j)] for j in range(n)) for i in range(n))
@@ -51,8 +55,11 @@ class Symbolic:
     def _gradient(self, formula: sympy.Expr, first: int = 0) -> tuple[sympy.Expr, ...]:
         # Term by term: sympy would differentiate every term of a long sum by every variable.
         terms = [(term, term.free_symbols) for term in sympy.Add.make_args(formula)]
+        present = formula.free_symbols
         return tuple(
             sympy.Add(*(term.diff(v) for term, symbols in terms if v in symbols))
+            if v in present
+            else sympy.S.Zero
             for v in self.variables[first:]
         )
 

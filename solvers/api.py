@@ -52,6 +52,11 @@ def _starts(values: ArrayLike, size: int, what: str, digits: int | None) -> Arra
     return precise(values) if digits else starts.astype(float)
 
 
+def _check_problem(problem: Any) -> None:
+    if not all(hasattr(problem, name) for name in ("n", "n_eq", "n_ineq")):
+        raise TypeError(f"expected a Problem, as from degen.get or degen.load; got {problem!r}")
+
+
 def _whole(value: Any, least: int, name: str) -> None:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}")
@@ -75,6 +80,7 @@ def solve_many(
 
     The full-step methods advance all starts together, and the others one after another.
     """
+    _check_problem(problem)
     chosen = configure(method, options)
     if problem.n_ineq and not chosen.inequalities:
         able = ", ".join(name for name, other in METHODS.items() if other.inequalities)
@@ -137,6 +143,7 @@ def solve(
     ``callback(x, y)`` sees the start and every iterate. ``extrapolate`` also tests u + 2v and
     stops there if it passes. ``digits`` runs in mpmath. Other options belong to the method.
     """
+    _check_problem(problem)
     given: list[tuple[Any, int, str]] = [(x0, problem.n, "x0")]
     if y0 is not None:
         given.append((y0, problem.n_eq + problem.n_ineq, "y0"))

@@ -85,13 +85,25 @@ class Arithmetic(ABC):
         return solution
 
 
+def _modulo_minimal_polynomial(value: sympy.Expr, root: sympy.Expr) -> sympy.Expr:
+    """A rational function of one algebraic number as a short polynomial, so that 0 shows as 0."""
+    t = sympy.Dummy()
+    parts = value.xreplace({root: t}).as_numer_denom()
+    try:
+        top, bottom = (sympy.Poly(part, t, domain=sympy.QQ) for part in parts)
+    except (sympy.PolynomialError, sympy.CoercionFailed):
+        return value
+    modulus = sympy.Poly(root.poly.all_coeffs(), t, domain=sympy.QQ)
+    return (top * bottom.invert(modulus)).rem(modulus).as_expr().xreplace({t: root})
+
+
 def _normal_form(value: Any) -> sympy.Expr:
     if not isinstance(value, sympy.Basic):
         return sympy.Rational(value)
     if value.is_Rational:
         return value
-    if value.has(sympy.CRootOf):
-        return sympy.expand(value)
+    if roots := value.atoms(sympy.CRootOf):
+        return _modulo_minimal_polynomial(value, *roots) if len(roots) == 1 else value
     return sympy.expand(sympy.radsimp(sympy.cancel(value)))
 
 

@@ -15,10 +15,25 @@ from degen.files import encoding_of
 
 FORMAT, VERSION = "degen-bench", 1
 Row = dict[str, Any]
+_NUMBERS = ("claimed", "nit", "seconds", "distance", "residual", "least_residual", "other_solution")
 
 
 def _line(entry: Mapping[str, Any]) -> bytes:
     return json.dumps(plain(entry), allow_nan=False).encode() + b"\n"
+
+
+def _is_row(entry: Row) -> bool:
+    lost = entry.get("outcome") in ("raised", "timed out", "crashed") and "error" in entry
+    return (
+        isinstance(entry.get("index"), int)
+        and (lost or entry.get("outcome") == "finished")
+        and all(isinstance(entry.get(key), int | float | None) for key in _NUMBERS)
+        and isinstance(entry.get("counts", {}), dict)
+        and (
+            "start" not in entry
+            or all(isinstance(entry.get(key), str) for key in ("solver", "problem"))
+        )
+    )
 
 
 def _entries(path: Path) -> Iterator[Row]:
@@ -35,9 +50,7 @@ def _entries(path: Path) -> Iterator[Row]:
                 if not line.endswith("\n"):
                     return
                 entry = None
-            if not isinstance(entry, dict) or not (
-                "format" in entry or isinstance(entry.get("index"), int)
-            ):
+            if not isinstance(entry, dict) or not ("format" in entry or _is_row(entry)):
                 raise ValueError(
                     f"{path}, line {number}, is no result; if this is a results file, delete that "
                     "line and rerun"
@@ -52,7 +65,7 @@ def read_settings(path: str | os.PathLike[str]) -> Row:
         raise ValueError(f"{path} is not a degen results file; choose another path")
     if header.get("version") != VERSION:
         raise ValueError(
-            f"{path} has format version {header.get('version')}, and this degen reads {VERSION}; "
+            f"{path} has format version {header.get('version')!r}, and this degen reads {VERSION}; "
             "upgrade degen"
         )
     return dict(header["settings"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -28,7 +29,7 @@ class _Course:
 
     def __init__(self, start: Point) -> None:
         self.start, self.search = start, Search(start)
-        self.gate, self.stalls = _FIRST_GATE * max(1.0, size(start.x) / 100), 0
+        self.gate, self.stalls = math.inf, 0
         self.least_infeasible: Point | None = None
 
     def _judge(self, limit: Limit) -> Generator[Step, None, Point | None]:
@@ -64,8 +65,9 @@ class _Course:
             if away and self._is_feasible(point):
                 raise Stop(Status.UNBOUNDED)
             proposal = None if away else search.propose(point)
-            length = min(proposal.length, self.gate) if proposal else 0.0
-            if stalled or (proposal and proposal.length <= self.gate):
+            gate = min(self.gate, _FIRST_GATE * max(1.0, size(point.x) / 100))
+            length = min(proposal.length, gate) if proposal else 0.0
+            if stalled or (proposal and proposal.length <= gate):
                 floor = (1e-9 if not stalled else 10.0 ** (2 * self.stalls - 9)) * max(
                     1, size(point.x)
                 )

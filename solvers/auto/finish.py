@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from degen.arrays import Array, Mask, norm
-from degen.multiplier_estimate import cone_multipliers
+from degen.multiplier_estimate import signed_multipliers
 from solvers.auto.search import size
 from solvers.method import Step
 from solvers.parts import linear
@@ -117,13 +117,16 @@ class Local:
         n_eq, slope = point.model.n_eq, self.normals @ point.gradient
         duals = self.duals
         if duals[n_eq:].min(initial=0) < 0:
-            ridge = 1e-8 * self.singular.min(initial=1) * np.eye(count)
-            rows = np.hstack([self.sound * self.singular, ridge])
-            both = cone_multipliers(
-                np.vstack([rows, -rows[:n_eq]]), np.append(slope, np.zeros(count))
-            )
-            duals = both[:count]
-            duals[:n_eq] -= both[count:]
+            # Without the ridge, the noise in a vanishing gradient could carry a huge multiplier.
+            rows, least = self.sound * self.singular, self.singular.min(initial=1)
+            padded = np.hstack([rows, 1e-4 * least * np.eye(count)])
+            duals = signed_multipliers(padded, np.append(slope, np.zeros(count)), n_eq)
+            used = duals != 0
+            if used.any():
+                duals[used] -= np.linalg.lstsq(
+                    rows[used].T, slope + duals @ rows, rcond=1e-4 * least
+                )[0]
+                duals[n_eq:] = duals[n_eq:].clip(0)
         y = np.zeros(len(point.y))
         y[self.active] = duals / self.scales
         return point.at(point.x, y)
@@ -183,12 +186,14 @@ def finish(point: Point, radius: float, last_resort: bool) -> Generator[Step, No
     """Steps toward a solution that is taken to lie within ``radius``. The last is returned."""
     if not np.isfinite(point.hessians).all():
         return None
-    span, scales = max(size(point.x), radius), np.add(*_sizes(point))
+    least_span, scales = min(radius, 1.0), np.add(*_sizes(point))
     scales[scales == 0] = 1
-    least_radius, active = max(1e-9, 10 * noise(point)) * span, _near_constraints(point, radius)
+    active = _near_constraints(point, radius)
     local, previous, longest = Local(point, active, scales[active], radius), None, 2 * radius
     factor, moves, objective_scale = 1.0, 0, local.objective_scale
     while True:
+        span = max(size(local.point.x), least_span)
+        least_radius = max(1e-9, 10 * noise(point)) * span
         step = local.step(objective_scale)
         length = size(step)
         converged = length <= 4 * EPSILON * span

@@ -93,6 +93,13 @@ def test_irrational_points_and_multipliers_stay_exact(cases):
     assert not analyze(Problem("x", [], ["sin(x)^2 + cos(x)^2 - 1"]), [1]).violated
 
 
+def test_critical_multipliers_that_are_roots_of_a_cubic():
+    solution = degen.random_quadratic(6, 4, 3, seed=0).solution
+    point = solution.critical.points[0]
+    assert sympy.Matrix(point).has(sympy.CRootOf)
+    assert (solution.critical.order(point), solution.sosc(point)) == (1, False)
+
+
 def test_emptiness_is_proved_or_left_open():
     definite = Problem("x^2 + y^2", [], ["x^2", "y^2"])
     indefinite = Problem("x^2 - y^2", [], ["x^2", "-y^2"])

@@ -166,6 +166,17 @@ def test_every_cut_of_a_file_resumes(tmp_path):
         assert sorted(row["index"] for row in bench.read(path)) == [0, 1]
 
 
+@pytest.mark.parametrize(
+    "change",
+    [('"finished"', '"Finished"'), ('"nit": ', '"nit": "7", "was": '), ('"solver"', '"name"')],
+)
+def test_an_edited_row_is_named(tmp_path, change):
+    stored = Path(__file__).parents[1] / "stored/bench-v1.jsonl"
+    (tmp_path / "edited.jsonl").write_text(stored.read_text().replace(*change))
+    with pytest.raises(ValueError, match="line 2"):
+        list(bench.read(tmp_path / "edited.jsonl"))
+
+
 def made_up(index, solver, problem, evaluations, distance=0.0):
     return {
         "index": index,

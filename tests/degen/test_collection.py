@@ -103,6 +103,16 @@ def test_facts_survive_a_change_of_variables_and_rounding(problem, seed):
         assert not degen.analyze(hidden, piece.at(1 / sympy.pi)).violated
 
 
+def test_generated_problems_are_disguised_as_their_formulas_are():
+    problem = degen.planted_problem("critical", 3, 2, cubic=True, seed=0).problem
+    plain = degen.Problem(problem.symbolic.objective, problem.symbolic.equalities)
+    first, second = (degen.disguise(p, seed=1).symbolic for p in (problem, plain))
+    pairs = zip(
+        (first.objective, *first.equalities), (second.objective, *second.equalities), strict=True
+    )
+    assert [sympy.expand(a - b) for a, b in pairs] == [0, 0, 0]
+
+
 def test_distance_covers_the_infinite_families():
     assert degen.get("is09-2.2").distance([[1, 5, -5], [0, 1, 0]]) == pytest.approx([1, 0.5**0.5])
     assert degen.get("is09-4.9").distance([[7, 0.1], [-3, 0]]) == pytest.approx([0.1, 3])

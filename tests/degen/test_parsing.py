@@ -130,7 +130,7 @@ start = [1, 0.5]
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_a_file_reads_alike_however_it_was_saved(tmp_path, encoding, line_end):
     path = tmp_path / "model.toml"
-    path.write_bytes(FILE.replace("\n", line_end).encode(encoding))
+    path.write_bytes(FILE.replace("\n", line_end).replace("start ", "start\xa0").encode(encoding))
     problem = degen.load(path)
     a, e = problem.symbolic.variables
     assert (problem.symbolic.objective, problem.symbolic.constraints) == (

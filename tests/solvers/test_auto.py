@@ -93,6 +93,22 @@ def test_each_kind_of_ending(objective, equalities, inequalities, status, value,
     assert value is None or problem.objective(result.x) == pytest.approx(value, abs=1e-7)
 
 
+@pytest.mark.parametrize("name", ["is09-2.3", "is09-3.1", "is09-4.3"])
+def test_very_distant_starts(name):
+    problem = degen.get(name)
+    result = solve(problem, np.full(problem.n, 1e12))
+    assert result.success
+    assert problem.distance(result.x) <= 1e-10
+
+
+def test_a_hundred_variables_and_inequalities_from_text():
+    chain = "+".join(f"(x{i} - x{i + 1}^2)^2 + (x{i} - 2)^2" for i in range(100))
+    problem = Problem(chain, [], [f"x{i} <= 1.1" for i in range(100)])
+    result = solve(problem, np.ones(101))
+    assert result.success
+    assert result.x[:100] == pytest.approx(1.1)
+
+
 def test_an_unreachable_tolerance_is_not_called_success():
     result = solve(
         Problem("1e14*(exp(x) + cosh(y - 0.7) + z^2 + exp(w))", ["x*y + z*w = 3", "x + w = 1"]),

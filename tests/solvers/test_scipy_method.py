@@ -113,6 +113,16 @@ def test_degenerate_problems_by_finite_differences(name):
     assert problem.distance(result.x) <= 1e-7
 
 
+@pytest.mark.parametrize("index", range(3))
+def test_noise_in_a_vanishing_gradient_does_not_make_a_corner_stationary(index):
+    problem = degen.disguise(degen.get("is09-4.15"), seed=77)
+    start = degen.random_start(problem, index, seed=3).x
+    result = run(
+        problem.objective, start, constraints=NonlinearConstraint(problem.constraints, -np.inf, 0)
+    )
+    assert problem.distance(result.x) <= 1e-7
+
+
 def test_a_large_offset_in_the_objective():
     result = run(lambda x: 1e6 + (x[0] - 1) ** 2 + math.cosh(x[1]), [3, 1])
     assert result.success

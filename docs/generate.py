@@ -1,0 +1,115 @@
+"""Write the pages that come from the code: python docs/generate.py"""
+
+from pathlib import Path
+
+import degen
+import theory_checks
+from degen.cli.browse import describe_tags
+from degen.collection.entries import PAPERS
+from theory_checks.experiments.base import markdown_table
+from theory_checks.registry import UNCHECKED
+from theory_checks.runner import expected_text
+
+NOTE = "<!-- Written by docs/generate.py; edit that, not this. -->"
+
+
+def code(text):
+    return f"`{text}`".replace("**", "^")
+
+
+def problems_page():
+    rows = [
+        (
+            "<br>".join(map(code, (p.name, *p.aliases))),
+            "<br>".join(map(code, (f"min {p.symbolic.objective}", *p.constraint_texts))),
+            code(p.solution.summary()["point"]),
+            describe_tags(p.name),
+            code(p.solution.multipliers),
+            code(p.solution.critical),
+        )
+        for p in degen.problems()
+    ]
+    headings = ("Name", "Problem", "Solution", "Properties", "Multipliers", "Critical multipliers")
+    return f"""# The problems
+
+A name is a paper's key and its example number. `degen show NAME` prints all that is known of one.
+
+{markdown_table(("Key", "Paper"), ((code(key), title) for key, title in PAPERS.items()))}
+
+The facts are those of the solution that the paper studies, and all come from the
+[analysis](analysis.md). Where they differ from the paper, see the [corrections](corrections.md).
+`damped_sin(6, t)` is t⁶ sin(1/t), and `damped_sin_integral` its integral from 0. The known local
+solutions need not be all: `is09-4.21` has stationary points far from 0. `is09-4.10` is unbounded
+below.
+
+{markdown_table(headings, rows)}
+"""
+
+
+def how(claim):
+    return "<br><br>".join(
+        f"*{check.kind.capitalize()}.* {check.method} "
+        f"Expected: {expected_text(check)}. Control: {check.control.description}."
+        for check in claim.checks
+    )
+
+
+def claims_page():
+    rows = [
+        (f"{code(c.id)}<br>{c.source}", c.statement, how(c))
+        for c in theory_checks.claims()
+        if not c.printed
+    ]
+    return f"""# The claims
+
+`degen verify` checks these {len(rows)} claims and the [corrections](corrections.md). It takes ids,
+paper keys, `headline` or `corrections`, and the options `--examples`, `--seed`, `--jobs`, `--list`
+and `--json`. A failure prints the shrunk case and the command that reruns it. From an installed
+package, `pytest --pyargs theory_checks -n auto` runs the same checks.
+
+- An **exact** check is a sympy derivation from the problem, or the exact analysis.
+- A **numerical** check runs the solvers on cases that hypothesis draws from the theorem's
+  hypotheses, mostly at 80 digits. The theorems hold for small enough ε and δ, so the cones are
+  narrow. "Growth" is the factor by which a quantity changes from a distance of 1e-10 to 1e-14;
+  that of a bounded one stays near or below 1.
+- A **statistical** check is a share of all seeded starts, failed runs included, with a bound.
+- Under its **control**, each check must fail; the tests see to that.
+
+{markdown_table(("Claim", "Statement", "How it is checked"), rows)}
+
+## Results that are not checked
+
+{markdown_table(("Result", "Reason"), UNCHECKED.items())}
+"""
+
+
+def corrections_page():
+    rows = [
+        (f"{c.source}<br>{code(c.id)}", c.printed, c.statement, how(c))
+        for c in theory_checks.claims()
+        if c.printed
+    ]
+    return f"""# Corrections to the papers
+
+These printed statements do not hold. `degen verify corrections` refutes each, and confirms what
+holds instead.
+
+{markdown_table(("Where", "Printed", "What holds", "Evidence"), rows)}
+
+The penalty function in section 1 of is09 has xᵏ inside the norms where x is meant; `sqp` uses x.
+Example 4.10 of is09 is unbounded below along x₁, which the paper does not mention.
+"""
+
+
+def pages():
+    texts = {
+        "problems.md": problems_page(),
+        "claims.md": claims_page(),
+        "corrections.md": corrections_page(),
+    }
+    return {name: f"{NOTE}\n\n{text}" for name, text in texts.items()}
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        Path(__file__).with_name(name).write_text(text, encoding="utf-8")
