@@ -58,6 +58,7 @@ class Method:
                 number = float(value)
                 if name in _FRACTIONS and not 0 < number < 1:
                     raise ValueError(f"{name} must lie strictly between 0 and 1; got {value}")
+                # The options of a user's own method may have any sign.
                 if type(self).__module__.startswith("solvers.") and (
                     math.isnan(number) or number < 0 or (number == 0 and name not in _MAY_BE_ZERO)
                 ):

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 from degen.arrays import norm
 from solvers.auto.escape import better_neighbour
-from solvers.auto.finish import RADIUS, Limit, finish, noise
+from solvers.auto.finish import RADIUS, Limit, finish
 from solvers.auto.restoration import restore
-from solvers.auto.search import Search, size
+from solvers.auto.search import Search, noise, size
 from solvers.method import Method, Step
 from solvers.point import Point
 from solvers.status import Status, Stop

@@ -11,7 +11,7 @@ from degen.projection import nearest_point
 from solvers.auto.finish import Limit
 from solvers.auto.search import size
 from solvers.point import EPSILON, Point
-from solvers.qp.reduction import Reduction
+from solvers.qp.reduction import Reduction, unit_rows
 
 _PROJECTIONS = 30
 _DISTANCES = (0.2, 1e-2)
@@ -57,10 +57,13 @@ def _projected(point: Point, accuracy: float) -> Point | None:
         if not np.isfinite(point.residual):
             return None
         point.count("subproblems")
-        reduction = Reduction(
-            point.jacobian, point.constraints, point.model.n_eq, EPSILON * size(point.x)
+        # Dependent rows are consistent only up to the errors in their values and gradients.
+        distances = unit_rows(point.jacobian, point.violation)[1]
+        room = 100 * EPSILON * max(1, size(point.x)) + 1e-6 * size(distances)
+        reduction = Reduction(point.jacobian, point.constraints, point.model.n_eq, room)
+        found = (
+            nearest_point(reduction.rows, reduction.bounds + room) if reduction.consistent else None
         )
-        found = nearest_point(reduction.rows, reduction.bounds) if reduction.consistent else None
         if found is None:
             return None
         step = reduction.lift(found[0])

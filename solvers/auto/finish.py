@@ -17,7 +17,7 @@ import numpy as np
 
 from degen.arrays import Array, Mask, norm
 from degen.multiplier_estimate import signed_multipliers
-from solvers.auto.search import size
+from solvers.auto.search import noise, size
 from solvers.method import Step
 from solvers.parts import linear
 from solvers.point import EPSILON, Point
@@ -25,11 +25,6 @@ from solvers.point import EPSILON, Point
 _MAX_STEPS = 40
 _CONTRACTION = 0.92
 RADIUS = 4.0
-
-
-def noise(point: Point) -> float:
-    """The relative error of first derivatives, which a model with finite differences states."""
-    return float(getattr(point.model, "derivative_noise", EPSILON))
 
 
 class Local:
@@ -123,9 +118,9 @@ class Local:
             duals = signed_multipliers(padded, np.append(slope, np.zeros(count)), n_eq)
             used = duals != 0
             if used.any():
-                duals[used] -= np.linalg.lstsq(
-                    rows[used].T, slope + duals @ rows, rcond=1e-4 * least
-                )[0]
+                # A second pass removes the ridge's bias.
+                rest = np.append(slope + duals @ rows, np.zeros(count))
+                duals[used] -= np.linalg.lstsq(padded[used].T, rest)[0]
                 duals[n_eq:] = duals[n_eq:].clip(0)
         y = np.zeros(len(point.y))
         y[self.active] = duals / self.scales

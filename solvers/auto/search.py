@@ -31,6 +31,11 @@ def size(vector: Array) -> float:
     return math.sqrt(vector @ vector)
 
 
+def noise(point: Point) -> float:
+    """The relative error of first derivatives, which a model with finite differences states."""
+    return float(getattr(point.model, "derivative_noise", EPSILON))
+
+
 def _without_weak_directions(point: Point) -> tuple[Array, Array]:
     """The linearization, less the combinations of equalities that are dependent once feasible.
 
@@ -111,7 +116,7 @@ class Search:
         if not np.isfinite(hessian).all():
             hessian = np.zeros_like(hessian)
         # With this much room, rows that are opposite up to rounding do not close into a wedge.
-        rounding = 8 * EPSILON * size(point.x)
+        rounding = 8 * EPSILON * size(point.x) + (noise(point) - EPSILON) * self.reach
         reduction = Reduction(*_without_weak_directions(point), n_eq, rounding)
         if not reduction.consistent or not size(reduction.origin) <= _TOO_FAR * self.reach:
             return None

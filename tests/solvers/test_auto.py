@@ -109,6 +109,18 @@ def test_a_hundred_variables_and_inequalities_from_text():
     assert result.x[:100] == pytest.approx(1.1)
 
 
+@pytest.mark.parametrize(
+    ("name", "seed"), [("is09-4.12", 520), ("is09-4.11", 78), ("is09-4.22", 78)]
+)
+def test_corners_that_are_no_solutions_are_left_despite_rounding(name, seed):
+    hidden = degen.disguise(degen.get(name), seed=seed)
+    formulas = hidden.symbolic
+    expanded = Problem(formulas.objective.expand(), [], [g.expand() for g in formulas.inequalities])
+    starts = [degen.random_start(hidden, i, seed=3).x for i in range(10)]
+    for problem in (hidden, expanded):
+        assert max(hidden.distance(solve(problem, x).x) for x in starts) <= 1e-10
+
+
 def test_an_unreachable_tolerance_is_not_called_success():
     result = solve(
         Problem("1e14*(exp(x) + cosh(y - 0.7) + z^2 + exp(w))", ["x*y + z*w = 3", "x + w = 1"]),
