@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -50,6 +50,10 @@ def pool(jobs: int, warm_up: Callable[[], object] | None = None) -> Iterator[Any
     workers = new_pool(jobs, warm_up)
     try:
         yield workers
+    except BrokenExecutor:
+        raise RuntimeError(
+            'the workers could not start; in a script, call this under if __name__ == "__main__":'
+        ) from None
     finally:
         workers.stop()
         workers.join()

@@ -152,17 +152,24 @@ def test_other_files_are_refused_and_left_alone(folder):
     assert before == {path: path.read_bytes() for path in before}
 
 
+def test_a_script_without_a_main_guard_is_told_so(python, tmp_path):
+    (tmp_path / "script.py").write_text(
+        "from degen import bench\nbench.run('newton', 'is09-2.1', path='out.jsonl')"
+    )
+    assert "__main__" in python("script.py").stderr.splitlines()[-1]
+
+
 def test_every_cut_of_a_file_resumes(tmp_path):
     path = tmp_path / "rows.jsonl"
     with resume(path, {"a": 1}) as store:
-        store.append({"index": 1})
-        store.append({"index": 0})
+        store.append({"index": 1, "outcome": "finished"})
+        store.append({"index": 0, "outcome": "finished"})
     whole = path.read_bytes()
     for length in range(len(whole)):
         path.write_bytes(whole[:length])
         with resume(path, {"a": 1}) as store:
             for index in {0, 1} - {i for i in (0, 1) if i in store.finished}:
-                store.append({"index": index})
+                store.append({"index": index, "outcome": "finished"})
         assert sorted(row["index"] for row in bench.read(path)) == [0, 1]
 
 
