@@ -166,11 +166,19 @@ section.claim(
     increase=AtMost(1e-12),
 )
 def _global_convergence(name: str, start: list[float], steps: int = 5000) -> tuple[Any, Any]:
-    """From anywhere in a box: the final gradient, and the largest relative rise of the merit in a
-    step.
-    """
+    """With C₁ = C₂ = 1000, from a box: the final gradient, and the merit's largest late rise."""
     problem = degen.get(name)
-    result = run(problem, start[: problem.n + 1], "ssqp-global", steps, digits=None, tol=1e-11)
+    # The theorem speaks of the final penalties. Near a critical multiplier c₂ climbs to its
+    # bound, and the default of 1e20 lies beyond what float64 can follow.
+    result = run(
+        problem,
+        start[: problem.n + 1],
+        "ssqp-global",
+        steps,
+        digits=None,
+        tol=1e-11,
+        max_penalty=1e3,
+    )
     history, points = result.history, [point(problem, u) for u in iterates(result)[-20:]]
     if not result.nit:
         return result.residual, 0.0
