@@ -105,7 +105,8 @@ class Kernel:
     def _batch(self) -> Callable[..., Any]:
         extra = {**oscillation.NUMPY, "real_power": np.float_power}
         if self._is_elementary:
-            return self._compile(_NumPyPrinting, extra, "numpy")
+            # lambdify imports what the printer uses; naming numpy would import all its submodules.
+            return self._compile(_NumPyPrinting, extra)
         return self._compile(_SciPyPrinting, extra, "scipy", "numpy")
 
     @cached_property

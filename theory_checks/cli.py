@@ -66,18 +66,13 @@ def verify(
     if json:
         print_json([asdict(outcome) for outcome in outcomes])
     else:
-        rows = (
-            (
-                o.id,
-                "passed" if o.passed else "FAILED",
-                o.kind.replace(", ", "\n"),
-                o.examples,
-                o.expected.replace("; ", "\n"),
-                o.observed.replace("; ", "\n"),
+        rows: list[tuple[str, str, str]] = []
+        for o in outcomes:
+            verdict = (
+                f"{'passed' if o.passed else 'FAILED'}, {o.examples} case{'s' * (o.examples != 1)}"
             )
-            for o in outcomes
-        )
-        print_table(("claim", "result", "kind", "cases", "expected", "observed"), rows, right=[3])
+            rows += [(o.id, o.kind, verdict), *((f"  {a}", b, c) for a, b, c in o.measurements)]
+        print_table(("claim", "expected", "observed"), rows)
         for outcome in failed:
             print(f"\n{outcome.id} ({outcome.source}): {outcome.statement}")
             print(
@@ -118,8 +113,8 @@ def reproduce(
             seconds = experiment.estimate(full=full, seed=seed, jobs=workers)
             row["core_hours"] = round(seconds / 3600, 3)
             print(
-                f"{experiment.id}: about {seconds / 60:.3g} core-minutes in all, or "
-                f"{seconds / 60 / workers:.3g} minutes on {workers} cores",
+                f"{experiment.id}: about {seconds / 60:,.1f} core-minutes in all, or "
+                f"{seconds / 60 / workers:,.1f} minutes on {workers} cores",
                 file=sys.stderr,
             )
         if not list_only and not estimate:

@@ -30,6 +30,7 @@ class Outcome:
     examples: int
     expected: str
     observed: str
+    measurements: tuple[tuple[str, str, str], ...]
     seed: int
     counterexample: str | None = None
     error: str | None = None
@@ -99,14 +100,13 @@ class Trial:
             raise _Mismatch
 
     @property
-    def observed(self) -> str:
+    def measurements(self) -> list[tuple[str, str, str]]:
+        """Name, expected and observed: over all cases, or for the one that failed."""
         rows = self.values if self.passed else self.values[-1:]
-        if self.error:
-            return self.error
-        columns = zip(self.check.expected, zip(*rows, strict=True), strict=True)
-        return "; ".join(
-            f"{name.replace('_', ' ')} {_spread(list(column))}" for name, column in columns
-        )
+        return [
+            (name.replace("_", " "), str(expected), self.error or _spread([row[i] for row in rows]))
+            for i, (name, expected) in enumerate(self.check.expected.items())
+        ]
 
 
 def expected_text(check: Check) -> str:
@@ -116,6 +116,7 @@ def expected_text(check: Check) -> str:
 def run_claim(claim: Claim, examples: int, seed: int) -> Outcome:
     trials = [Trial(check, examples, seed) for check in claim.checks]
     failed = next((trial for trial in trials if not trial.passed), None)
+    measurements = tuple(entry for trial in trials for entry in trial.measurements)
     return Outcome(
         claim.id,
         claim.source,
@@ -124,7 +125,8 @@ def run_claim(claim: Claim, examples: int, seed: int) -> Outcome:
         failed is None,
         sum(trial.examples for trial in trials),
         "; ".join(map(expected_text, claim.checks)),
-        "; ".join(trial.observed for trial in trials),
+        "; ".join(f"{name} {observed}" for name, _, observed in measurements),
+        measurements,
         seed,
         ", ".join(f"{key}={value!r}" for key, value in failed.case.items()) if failed else None,
         failed.error if failed else None,

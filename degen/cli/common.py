@@ -104,7 +104,7 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         redirect_stdout=False,
         speed_estimate_period=600,
     ) as bar:
-        task, tenths = bar.add_task(description), {0}
+        task, tenths = bar.add_task(description, total=None), {0}
 
         def update(done: int, total: int) -> None:
             bar.update(task, completed=done, total=total)

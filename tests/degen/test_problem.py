@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import mpmath
@@ -113,6 +114,20 @@ def test_special_functions_and_odd_names_evaluate():
     assert Problem(sympy.erf(t)).gradient([0.0])[0] == pytest.approx(2 / np.pi**0.5)
     assert Problem("lambda + E*I", variables="lambda E I").objective([1, 2, 3]) == 7
     assert Problem("((x + 1)^2 + 1)^3 * (x - 1)^2").objective(np.array([2.0])) == 1000
+
+
+@pytest.mark.parametrize(
+    "name", "sin cos tan asin acos atan sinh cosh tanh asinh atanh exp log sqrt log10 log2".split()
+)
+def test_every_function_of_the_parser_in_every_backend(name):
+    problem, x = Problem(f"{name}(x) + acosh(x + pi) * exp(1) + x^x"), np.array([0.3])
+    expected = getattr(math, name)(0.3) + math.acosh(0.3 + math.pi) * math.e + 0.3**0.3
+    assert [
+        problem.objective(x),
+        problem.objective([x])[0],
+        float(problem.objective(precise(x))),
+    ] == pytest.approx([expected] * 3)
+    assert problem.hessians([x])[0] == pytest.approx(problem.hessians(precise(x)).astype(float))
 
 
 def test_leaving_the_domain_gives_nan_or_inf_quietly():
