@@ -65,7 +65,7 @@ class PolynomialProblem(Problem):
 
     def _composed(self, matrix: sympy.Matrix, shift: sympy.Matrix) -> list[sympy.Expr]:
         # Substituting into every monomial would leave sympy minutes of differentiation.
-        exact = np.frompyfunc(Fraction, 1, 1)
+        exact: Any = np.frompyfunc(Fraction, 1, 1)
         tensors, factor = [exact(d) for d in self.derivatives], exact(np.array(matrix.tolist()))
         for k in range(len(tensors)):
             for _ in range(k + 1):
