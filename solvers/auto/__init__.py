@@ -53,9 +53,11 @@ class _Course:
         )
 
     def _has_run_away(self, point: Point) -> bool:
-        first = self.start.objective
-        far = size(point.x) > 1e10 * max(1, size(self.start.x)) and point.objective < first - 1
-        return bool(far or point.objective < -1e20 * max(1, abs(first)))
+        start = self.start
+        # Much further out, the rounding of x hides features of size 1.
+        far = size(point.x) > 1e13 * max(1, size(start.x)) and point.objective < start.objective - 1
+        scale = max(1, abs(start.objective), size(start.gradient))
+        return bool(far or point.objective < -1e20 * scale)
 
     def steps(self) -> Iterator[Step]:
         point, search = self.start, self.search

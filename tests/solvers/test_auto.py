@@ -121,6 +121,14 @@ def test_corners_that_are_no_solutions_are_left_despite_rounding(name, seed):
         assert max(hidden.distance(solve(problem, x).x) for x in starts) <= 1e-10
 
 
+@pytest.mark.parametrize(
+    ("objective", "solution"), [("(x - 1e12)^2", 1e12), ("1e25*(x^2 - 2*x)", 1)]
+)
+def test_large_numbers_are_not_taken_for_unboundedness(objective, solution):
+    result = solve(Problem(objective), [0])
+    assert (result.success, result.x[0]) == (True, pytest.approx(solution))
+
+
 def test_an_unreachable_tolerance_is_not_called_success():
     result = solve(
         Problem("1e14*(exp(x) + cosh(y - 0.7) + z^2 + exp(w))", ["x*y + z*w = 3", "x + w = 1"]),
