@@ -24,15 +24,16 @@ def _line(entry: Mapping[str, Any]) -> bytes:
 
 def _is_row(entry: Row) -> bool:
     lost = entry.get("outcome") in ("raised", "timed out", "crashed") and "error" in entry
+    # Only a benchmark's rows have a start; an experiment's choose their own fields.
+    sound = "start" not in entry or (
+        all(isinstance(entry.get(key), str) for key in ("solver", "problem"))
+        and all(isinstance(entry.get(key), int | float | None) for key in _NUMBERS)
+        and isinstance(entry.get("counts", {}), dict)
+    )
     return (
         isinstance(entry.get("index"), int)
         and (lost or entry.get("outcome") == "finished")
-        and all(isinstance(entry.get(key), int | float | None) for key in _NUMBERS)
-        and isinstance(entry.get("counts", {}), dict)
-        and (
-            "start" not in entry
-            or all(isinstance(entry.get(key), str) for key in ("solver", "problem"))
-        )
+        and sound
     )
 
 

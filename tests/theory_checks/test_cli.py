@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from degen.facts import plain
+from degen import bench
+from degen.bench.store import resume
 from theory_checks import experiments, random_study
 from theory_checks.experiments import random_quadratics
 
@@ -71,13 +72,14 @@ def test_reproduce_writes_data_figure_and_report_and_resumes(cli, tmp_path):
         ("ir22-profiles", [45, 46, 47]),
     ],
 )
-def test_each_experiment_reports_on_a_sample_of_its_tasks(id, tasks):
+def test_each_experiment_reports_on_a_sample_of_its_tasks(id, tasks, tmp_path):
     (experiment,) = experiments.select([id])
     job = experiment.job(False, 0)
-    rows = [
-        {"index": i, "outcome": "finished", **job.task(i)[0], **plain(job.task(i)[1]())}
-        for i in tasks
-    ]
+    with resume(tmp_path / "data.jsonl", job.settings) as store:
+        for index in tasks:
+            key, task = job.task(index)
+            store.append({"index": index, "outcome": "finished", **key, **task()})
+    rows = list(bench.read(tmp_path / "data.jsonl"))
     report = experiment.report(lambda: rows)
     assert "| --- |" in report.tables
     assert report.conclusions
