@@ -65,15 +65,18 @@ class Assessment:
         return "; ".join([*parts, *([str(self.rate)] if self.rate else [])])
 
 
-def _is_strict_minimiser(problem: Problem, x: Array) -> bool:
-    """SOSC holds at x, and no decision was close. Near a degenerate solution one always is."""
+def _strict_minimiser(problem: Problem, x: Array) -> Analysis | None:
+    """The analysis of x, if SOSC holds and no decision was close.
+
+    Near a degenerate solution one always is.
+    """
     try:
         local = analyze(problem, x)
         if local.close_calls or local.multipliers.is_empty:
-            return False
-        return local.sosc(local.multipliers.center)
+            return None
+        return local if local.sosc(local.multipliers.center) else None
     except (ValueError, LimitExceeded, Undecided):
-        return False
+        return None
 
 
 def _reference(problem: Problem, x: Array) -> Analysis | None:
@@ -127,14 +130,12 @@ def assess(
         feasibility = float(max(abs(values[: problem.n_eq]).max(initial=0), values.max(initial=0)))
         best = best_multiplier(gradient, jacobian, values, problem.n_eq)
         distance = float(problem.distance(point)) if known else None
-        other = (
-            (distance is None or distance > 1e-3)
-            and problem.residual(point, best) <= _STATIONARY
-            and _is_strict_minimiser(problem, point)
-        )
-        reference = (
-            analyze(problem, point) if other else _reference(problem, point) if known else None
-        )
+        reference = None
+        if (distance is None or distance > 1e-3) and problem.residual(point, best) <= _STATIONARY:
+            reference = _strict_minimiser(problem, point)
+        other = reference is not None
+        if known and not other:
+            reference = _reference(problem, point)
         to_multipliers = to_critical = near = None
         if reference is not None and duals is not None and np.isfinite(duals @ duals):
             to_multipliers = reference.multipliers.distance(duals)
@@ -149,6 +150,6 @@ def assess(
             to_multipliers,
             to_critical,
             near,
-            bool(other),
+            other,
             None if iterates is None else _rate(problem, iterates, known and not other),
         )

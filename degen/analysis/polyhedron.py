@@ -29,7 +29,6 @@ class Polyhedron:
         self.arithmetic, self.size, self.zero = arithmetic, equations.shape[1], sorted(zero)
         self.signed = [i for i in signed if i not in self.zero]
         self._equations, self._right = equations, right
-        self._unit = arithmetic.identity(self.size)
 
     def face(self, zero: Iterable[int]) -> Polyhedron:
         return Polyhedron(

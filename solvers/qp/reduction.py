@@ -32,7 +32,7 @@ class Reduction:
         self.jacobian, self.values, self.lengths = unit_rows(jacobian, values)
         self.n_eq, n = n_eq, jacobian.shape[1]
         equalities, rows, bounds = self.jacobian[:n_eq], self.jacobian[n_eq:], -self.values[n_eq:]
-        self.consistent, self._inverse = True, np.zeros((n, 0))
+        self._inverse = np.zeros((n, 0))
         self.origin, self.basis = np.zeros(n), np.eye(n)
         if n_eq:
             u, s, vt = np.linalg.svd(equalities)
