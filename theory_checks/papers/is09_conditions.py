@@ -62,13 +62,17 @@ section.claim(
 
 
 @section.exact(
-    control("SOSC alone, at (0, 0, 6) in Example 3.5", cases(**_RALPH2, y=[0, 0, 6])),
+    control(
+        "SOSC alone, at (0, 0, 6) in Example 3.5", cases(**_RALPH2, y=[0, 0, 6]), ssosc=Is(False)
+    ),
     _with_ssosc(),
+    ssosc=Is(True),
     critical=Is(False),
 )
-def _noncritical(f: str, g: list[str], n: int, y: list[int]) -> bool:
+def _noncritical(f: str, g: list[str], n: int, y: list[int]) -> tuple[bool, bool]:
     """Analyse drawn problems that have SSOSC by construction."""
-    return _at_origin(f, g, n).critical.contains(y)
+    analysis = _at_origin(f, g, n)
+    return analysis.ssosc(y), analysis.critical.contains(y)
 
 
 @st.composite
