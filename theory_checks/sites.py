@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 import degen
-from degen.analysis.arithmetic import Exact, Matrix
+from degen.analysis.linear.arithmetic import Exact, Matrix
 from degen.numerics.arrays import Array, norm, precise
 
 _EXACT = Exact()

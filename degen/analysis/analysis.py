@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.analysis.arithmetic import (
+from degen.analysis.complementarity.mpcc import Complementarity, complementarity
+from degen.analysis.linear.arithmetic import (
     FEW_CASES,
     FEW_VARIABLES,
     Arithmetic,
@@ -19,17 +20,16 @@ from degen.analysis.arithmetic import (
     enumeration_limit,
     in_passing,
 )
-from degen.analysis.close_calls import close_calls
-from degen.analysis.critical import CriticalSet
-from degen.analysis.curvature import is_positive_on_cone
-from degen.analysis.dependence import dependent_basis, minimal_dependent_sets
-from degen.analysis.jet import Jet, NotSmooth, exact_jet, read_vector
-from degen.analysis.mpcc import Complementarity, complementarity
-from degen.analysis.optimality import Verdict, judge
-from degen.analysis.polyhedron import MultiplierSet
-from degen.analysis.settling import CLOSE, Settled, settle
-from degen.analysis.squares import without_powers
-from degen.analysis.uniqueness import Flatness, flatness
+from degen.analysis.linear.polyhedron import MultiplierSet
+from degen.analysis.multipliers.close_calls import close_calls
+from degen.analysis.multipliers.critical import CriticalSet
+from degen.analysis.multipliers.curvature import is_positive_on_cone
+from degen.analysis.multipliers.dependence import dependent_basis, minimal_dependent_sets
+from degen.analysis.optimality.conditions import Verdict, judge
+from degen.analysis.optimality.squares import without_powers
+from degen.analysis.optimality.uniqueness import Flatness, flatness
+from degen.analysis.point.jet import Jet, NotSmooth, exact_jet, read_vector
+from degen.analysis.point.settling import CLOSE, Settled, settle
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.model.solution_sets import KnownPoint

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from degen.analysis import DEFAULT_TOL, Analysis, Verdict, analyze
 from degen.analysis.analysis import is_too_large
-from degen.analysis.arithmetic import in_passing
-from degen.analysis.jet import NotSmooth
+from degen.analysis.linear.arithmetic import in_passing
+from degen.analysis.point.jet import NotSmooth
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points, is_precise, norm

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from degen.analysis import Analysis
-from degen.analysis.arithmetic import enumeration_limit
+from degen.analysis.linear.arithmetic import enumeration_limit
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import EPSILON
 from degen.verdicts import advice, failures, wording

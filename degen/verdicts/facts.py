@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from degen.analysis import Analysis
-from degen.analysis.arithmetic import (
+from degen.analysis.linear.arithmetic import (
     ENUMERATION_LIMIT,
     FEW_CASES,
     FEW_VARIABLES,

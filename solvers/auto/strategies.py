@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from degen.analysis.pairs import PairFinder
+from degen.analysis.complementarity.pairs import PairFinder
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON

@@ -14,7 +14,7 @@ import degen
 import solvers
 from degen.analysis import DEFAULT_TOL
 from degen.analysis.analysis import is_too_large, too_large_text
-from degen.analysis.jet import NotSmooth
+from degen.analysis.point.jet import NotSmooth
 from degen.cli.common import (
     Json,
     NameOrFile,

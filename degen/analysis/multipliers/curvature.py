@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from degen.analysis.arithmetic import Arithmetic, Matrix, all_subsets
-from degen.analysis.jet import Jet
-from degen.analysis.polyhedron import Polyhedron
+from degen.analysis.linear.arithmetic import Arithmetic, Matrix, all_subsets
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.point.jet import Jet
 
 
 def _lowest_on_simplex(arithmetic: Arithmetic, form: Matrix) -> Matrix | None:

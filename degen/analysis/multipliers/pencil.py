@@ -11,9 +11,9 @@ import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
-from degen.analysis.arithmetic import Exact, Matrix, current_limit
-from degen.analysis.jet import Jet
-from degen.analysis.polyhedron import Polyhedron
+from degen.analysis.linear.arithmetic import Exact, Matrix, current_limit
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded, Undecided
 
 MAX_TERMS = 2000

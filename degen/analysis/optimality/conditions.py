@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from degen.analysis.arithmetic import Matrix, enumeration_limit
-from degen.analysis.curvature import CriticalCone
-from degen.analysis.jet import Jet
-from degen.analysis.mpcc import Complementarity
-from degen.analysis.polyhedron import Polyhedron
-from degen.analysis.squares import is_at_its_floor
-from degen.analysis.uniqueness import lies_in_a_valley
+from degen.analysis.complementarity.mpcc import Complementarity
+from degen.analysis.linear.arithmetic import Matrix, enumeration_limit
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.multipliers.curvature import CriticalCone
+from degen.analysis.optimality.squares import is_at_its_floor
+from degen.analysis.optimality.uniqueness import lies_in_a_valley
+from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED
 

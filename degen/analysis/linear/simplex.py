@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from degen.analysis.arithmetic import Arithmetic, Matrix, Rounded
+from degen.analysis.linear.arithmetic import Arithmetic, Matrix, Rounded
 from degen.errors import Undecided
 from degen.numerics.multiplier_estimate import cone_multipliers
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.analysis.arithmetic import Arithmetic, Matrix, subsets
-from degen.analysis.simplex import LinearProgram
+from degen.analysis.linear.arithmetic import Arithmetic, Matrix, subsets
+from degen.analysis.linear.simplex import LinearProgram
 from degen.numerics.arrays import Array, Vector, as_point, format_vector
 from degen.numerics.projection import nearest_point
 

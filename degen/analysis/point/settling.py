@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from degen.analysis.expansion import Expansion
-from degen.analysis.jet import Jet, not_smooth
-from degen.analysis.refinement import Guess, Landing
+from degen.analysis.point.expansion import Expansion
+from degen.analysis.point.jet import Jet, not_smooth
+from degen.analysis.point.refinement import Guess, Landing
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.multiplier_estimate import best_multiplier

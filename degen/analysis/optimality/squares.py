@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from degen.analysis.jet import Jet
+from degen.analysis.point.jet import Jet
 from degen.model.evaluator import Evaluator
 from degen.model.graph import PRODUCT, SUM, Graph, Node
 from degen.model.problem import Notes, Problem

@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from degen.analysis.arithmetic import Matrix, all_subsets
-from degen.analysis.critical_shortcuts import always_positive, settle_at_once
-from degen.analysis.curvature import is_positive_on_cone
-from degen.analysis.jet import Jet
-from degen.analysis.nearest_critical import CriticalSurface
-from degen.analysis.pencil import Pencil, check_terms, determinant
-from degen.analysis.polyhedron import MultiplierSet, Polyhedron
+from degen.analysis.linear.arithmetic import Matrix, all_subsets
+from degen.analysis.linear.polyhedron import MultiplierSet, Polyhedron
+from degen.analysis.multipliers.critical_shortcuts import always_positive, settle_at_once
+from degen.analysis.multipliers.curvature import is_positive_on_cone
+from degen.analysis.multipliers.nearest_critical import CriticalSurface
+from degen.analysis.multipliers.pencil import Pencil, check_terms, determinant
+from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.arrays import Array, Vector, as_point, format_vector
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from degen.analysis.arithmetic import Rounded
-from degen.analysis.jet import Jet
+from degen.analysis.linear.arithmetic import Rounded
+from degen.analysis.point.jet import Jet
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask, sum_by_index
 from degen.numerics.curvatures import Curvatures

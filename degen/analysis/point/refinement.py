@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degen.analysis.expansion import Expansion
+from degen.analysis.point.expansion import Expansion
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.deflation import Deflation, NewtonStep, multiplicity
 from degen.numerics.rank import COMPUTED, EPSILON, SVD

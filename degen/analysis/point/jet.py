@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from degen.analysis.arithmetic import Arithmetic, Exact, Matrix, Rounded
-from degen.analysis.polyhedron import Polyhedron
-from degen.analysis.simplex import blocks
+from degen.analysis.linear.arithmetic import Arithmetic, Exact, Matrix, Rounded
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.linear.simplex import blocks
 from degen.errors import Undecided
 from degen.model.faults import find_faults
 from degen.model.problem import Problem

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from degen.analysis.arithmetic import Exact, enumeration_limit
-from degen.analysis.polyhedron import Polyhedron
+from degen.analysis.linear.arithmetic import Exact, enumeration_limit
+from degen.analysis.linear.polyhedron import Polyhedron
 from degen.errors import LimitExceeded
 from degen.model.graph import PRODUCT, SUM, Node, Rational
 from degen.model.problem import Problem

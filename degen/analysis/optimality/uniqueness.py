@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degen.analysis.arithmetic import Matrix
-from degen.analysis.curvature import CriticalCone
-from degen.analysis.jet import Jet
-from degen.analysis.polyhedron import Polyhedron
-from degen.analysis.settling import refine
+from degen.analysis.linear.arithmetic import Matrix
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.multipliers.curvature import CriticalCone
+from degen.analysis.point.jet import Jet
+from degen.analysis.point.settling import refine
 from degen.numerics.arrays import Array
 
 # The moves of a probe, in scaled variables. Refinement may correct one by the given share, since

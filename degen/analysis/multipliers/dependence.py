@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from degen.analysis.arithmetic import Arithmetic, Matrix, subsets
-from degen.analysis.simplex import blocks
+from degen.analysis.linear.arithmetic import Arithmetic, Matrix, subsets
+from degen.analysis.linear.simplex import blocks
 
 
 def _support(arithmetic: Arithmetic, vector: Matrix) -> tuple[int, ...]:

@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.analysis.arithmetic import all_subsets
-from degen.analysis.curvature import is_positive_on_cone
-from degen.analysis.jet import Jet
-from degen.analysis.pairs import PairFinder, Pairs
-from degen.analysis.polyhedron import MultiplierSet, Polyhedron
+from degen.analysis.complementarity.pairs import PairFinder, Pairs
+from degen.analysis.linear.arithmetic import all_subsets
+from degen.analysis.linear.polyhedron import MultiplierSet, Polyhedron
+from degen.analysis.multipliers.curvature import is_positive_on_cone
+from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded, Undecided
 
 _MOST_CASES = 300

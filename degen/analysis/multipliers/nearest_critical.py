@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from degen.analysis.arithmetic import Matrix, Rounded
-from degen.analysis.pencil import Pencil
-from degen.analysis.polyhedron import orthonormal_chart, project
+from degen.analysis.linear.arithmetic import Matrix, Rounded
+from degen.analysis.linear.polyhedron import orthonormal_chart, project
+from degen.analysis.multipliers.pencil import Pencil
 from degen.numerics.arrays import Array
 
 _DIRECTIONS = 24

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from degen.analysis.dependence import dependent_basis
-from degen.analysis.jet import Jet
+from degen.analysis.multipliers.dependence import dependent_basis
+from degen.analysis.point.jet import Jet
 from degen.errors import Undecided
 
 

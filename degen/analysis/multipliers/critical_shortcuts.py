@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from degen.analysis.arithmetic import Matrix, all_subsets
-from degen.analysis.jet import Jet
-from degen.analysis.pencil import Pencil
-from degen.analysis.polyhedron import Polyhedron
+from degen.analysis.linear.arithmetic import Matrix, all_subsets
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.multipliers.pencil import Pencil
+from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded
 
 _DRAWN_FACES = 12

@@ -1,0 +1,1 @@
+"""Complementarity pairs and their stationarity."""

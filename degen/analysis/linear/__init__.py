@@ -1,0 +1,1 @@
+"""Linear algebra and polyhedra, in exact or rounded arithmetic."""

@@ -1,0 +1,1 @@
+"""The multiplier set, critical multipliers and dependent sets."""

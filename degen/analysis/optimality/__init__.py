@@ -1,0 +1,1 @@
+"""The verdict: sufficient conditions, and the search for a lower point."""
