@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from degen.model.operations import Backend, Operation, real
+from degen.model.operations import Backend, Operation, in_decimal, real
 from degen.numerics.arrays import precise
 
 
@@ -24,6 +24,8 @@ def placeholders(count: int) -> tuple[sympy.Symbol, ...]:
 
 def _compiled(template: sympy.Expr, count: int, backend: Backend) -> Callable[..., Any]:
     symbols = placeholders(count)
+    if backend == "decimal":
+        return in_decimal(_compiled(template, count, "precise"))
     if backend == "exact":
         return lambda *values: template.xreplace(dict(zip(symbols, values, strict=True)))
     if not template.free_symbols:

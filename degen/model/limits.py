@@ -27,8 +27,6 @@ _AGREEMENT = 2.0**-40
 # From one distance to the next, log(t) doubles, and t^(1/16) shrinks more than this.
 _GROWTH, _DECAY = 1.5, 2.0**-4
 _MOST_SIGN_PATTERNS, _MOST_BENT_PATHS = 8, 3
-# Past this many binary digits a value counts as infinite, since mpmath could not take its exp.
-_LARGEST_MAGNITUDE = 10_000
 _REMEMBERED = 4096
 
 
@@ -139,7 +137,7 @@ class Limits:
                 is_sum = operation in (operations.ADD, operations.SUBTRACT)
                 if is_center and is_sum and values[slot] == 0 and mpmath.isfinite(value):
                     shifts[slot] = value
-                huge = mpmath.mag(value) > _LARGEST_MAGNITUDE
+                huge = mpmath.mag(value) > operations.LARGEST_MAGNITUDE
                 fine[slot] = value * mpmath.inf if huge else value - shifts.get(slot, 0)
             return fine[part.outputs[0]]
 

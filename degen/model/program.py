@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from decimal import Decimal, getcontext
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,11 @@ from degen.model.tape import Slot, Tape
 # Python's compiler recurses into an expression, so a deeper one is cut by an assignment.
 _DEEPEST_EXPRESSION = 40
 _UNARY, _GENERAL = -1, -2
+_QUOTIENTS: dict[Backend, Callable[[int, int], Any]] = {
+    "exact": sympy.Rational,
+    "precise": mpmath.fdiv,
+    "decimal": lambda top, bottom: Decimal(top) / bottom,
+}
 
 
 class Program:
@@ -39,13 +45,12 @@ class Program:
         tape = self.tape
         if backend in ("scalar", "array"):
             return tape.constants.copy()
-        key = backend, mpmath.mp.prec
+        key = backend, getcontext().prec if backend == "decimal" else mpmath.mp.prec
         if key not in self._starts:
             needed = tape.reachable(self.outputs, constants=True)
             slots = [slot for slot in needed if tape.constants[slot] is not None]
-            number = sympy.Rational if backend == "exact" else mpmath.fdiv
             values = {
-                slot: number(*tape.numbers[slot].as_integer_ratio())
+                slot: _QUOTIENTS[backend](*tape.numbers[slot].as_integer_ratio())
                 for slot in slots
                 if slot in tape.numbers
             }

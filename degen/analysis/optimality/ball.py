@@ -1,0 +1,235 @@
+"""A problem within a small ball, in high precision: its values, and the way back to feasibility."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal, getcontext
+from typing import Any
+
+import numpy as np
+
+from degen.analysis.optimality.elimination import (
+    ONE,
+    ZERO,
+    Elimination,
+    Row,
+    dot,
+    largest,
+    negligible,
+)
+from degen.errors import LimitExceeded
+from degen.model.problem import Problem
+from degen.numerics.deflation import multiplicity
+
+Point = Sequence[Decimal]
+# Rounding is measured at one point, against this many more digits, and enlarged by this factor.
+_MORE_DIGITS, _NOISE_MARGIN = 15, Decimal("1e8")
+# At a multiple root Newton's method gains digits on every third step only.
+_MOST_RESTORING_STEPS = 60
+# A constraint that needs a step of more radii than this is left to the others.
+_LONGEST_STEP = 4
+
+
+class Budget:
+    """Counts operations and not seconds, so that a verdict does not depend on the machine."""
+
+    def __init__(self, operations: int) -> None:
+        self.left = operations
+
+    def spend(self, operations: int) -> None:
+        self.left -= operations
+        if self.left < 0:
+            raise LimitExceeded("the search for a lower point reached its limit of work")
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A feasible point. ``held`` are the inequalities that are kept active, and ``pins`` the rows
+    that are kept at other levels. ``error`` bounds what the remaining violation does to the
+    objective, and ``prospect`` estimates what further descent could gain.
+    """
+
+    x: Point
+    values: Sequence[Decimal]
+    held: tuple[int, ...]
+    pins: Row = field(default_factory=dict)
+    error: Decimal = ZERO
+    prospect: Decimal = ZERO
+
+    @property
+    def value(self) -> Decimal:
+        return self.values[0]
+
+
+class Ball:
+    """Row 0 is the objective, and rows 1 to m are the constraints. Row ``rim`` keeps a point in
+    the ball, and row ``rim + 1 + j`` is variable j's offset from the center.
+
+    Offsets, steps and derivatives are in ``units``, one for each variable.
+    """
+
+    def __init__(
+        self, problem: Problem, center: Point, units: Point, radius: Decimal, budget: Budget
+    ) -> None:
+        self.problem, self.center, self.units = problem, center, units
+        self.radius, self.budget = radius, budget
+        self.rim = 1 + len(problem.labels)
+        self.equalities = range(1, 1 + problem.n_eq)
+        self.inequalities = range(1 + problem.n_eq, self.rim + 1)
+        self._indices = [problem.evaluator.derivatives.of_order(k).indices.tolist() for k in range(3)]
+        self._limits = self._bounds()
+        self._measure_noise()
+
+    def _run(self, order: int, x: Point) -> list[Any]:
+        program = self.problem.evaluator.program(order)
+        self.budget.spend(len(program.steps) + len(program.outputs) + len(x))
+        return program.run("decimal", x)
+
+    def _bounds(self) -> list[tuple[int, bool, Decimal]]:
+        """Each bound, moved inward by a trifle, since a formula may be undefined right on it."""
+        bounds, origin = self.problem.bound_rows, [ZERO] * self.problem.n
+        values = self._run(0, origin)
+        slopes = dict(zip(self._indices[1][0], self._run(1, origin), strict=True))
+        limits = []
+        for row, column in zip(bounds.rows.tolist(), bounds.columns.tolist(), strict=True):
+            if row >= self.problem.n_eq:
+                level, is_upper = -values[row + 1] / slopes[row + 1], slopes[row + 1] > 0
+                trifle = abs(level.next_plus() - level) if level else negligible() ** 6
+                limits.append((column, is_upper, level - trifle if is_upper else level + trifle))
+        return limits
+
+    def _clipped(self, x: Point) -> Point:
+        inside = list(x)
+        for column, is_upper, level in self._limits:
+            inside[column] = (min if is_upper else max)(inside[column], level)
+        return inside
+
+    def _measure_noise(self) -> None:
+        """What rounding does to each value and derivative, at a point in general position."""
+        n, context = self.problem.n, getcontext()
+        draw = np.random.default_rng(0).uniform(0.2, 0.5, n)
+        inward = {column: -1 if is_upper else 1 for column, is_upper, _ in self._limits}
+        step = {j: inward.get(j, 1) * self.radius * Decimal(draw[j]) / 3 for j in range(n)}
+        epsilon = ONE.scaleb(-context.prec)
+        coarse = [self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)]
+        context.prec += _MORE_DIGITS
+        fine = [self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)]
+        context.prec -= _MORE_DIGITS
+        self._floors = [
+            [
+                _NOISE_MARGIN * abs(a - b) + share * abs(b) if (a - b).is_finite() else ZERO
+                for a, b in zip(coarse[order], fine[order], strict=True)
+            ]
+            for order, share in enumerate([_NOISE_MARGIN * epsilon, negligible(), negligible()])
+        ]
+        self.noise = [*self._floors[0], *[negligible() * self.radius] * (n + 1)]
+        for row, j, slope in zip(*self._indices[1], fine[1], strict=True):
+            if slope.is_finite():
+                reach = self.radius * self.units[j]
+                rounding = _NOISE_MARGIN * epsilon * (abs(self.center[j]) + reach)
+                self.noise[row] += abs(slope) * (rounding + negligible() * reach * (row == 0))
+        # The objective's curvature along each variable, away from the center.
+        self.typical_curvature = {
+            i: abs(value) * self.units[i] ** 2
+            for row, i, j, value in zip(*self._indices[2], fine[2], strict=True)
+            if row == 0 and i == j and value.is_finite()
+        }
+
+    def variables_of(self, row: int) -> list[int]:
+        rows, columns = self.problem.evaluator.derivatives.first.indices
+        return [int(j) for j in columns[rows == row]]
+
+    def moved(self, x: Point, step: Row, length: Decimal = ONE) -> Point:
+        return [v + length * step[j] * self.units[j] if j in step else v for j, v in enumerate(x)]
+
+    def offset(self, x: Point) -> Row:
+        return {j: (v - self.center[j]) / self.units[j] for j, v in enumerate(x)}
+
+    def distance(self, x: Point) -> Decimal:
+        offset = self.offset(x)
+        return dot(offset, offset).sqrt()
+
+    def values(self, x: Point) -> list[Decimal]:
+        offset = self.offset(x)
+        rim = (dot(offset, offset) / self.radius - self.radius) / 2
+        return [*self._run(0, x), rim, *offset.values()]
+
+    def gradients(self, x: Point) -> list[Row]:
+        """Without the entries that are rounding, or not finite."""
+        rows: list[Row] = [{} for _ in range(self.rim)]
+        entries = zip(*self._indices[1], self._run(1, x), self._floors[1], strict=True)
+        for row, j, slope, floor in entries:
+            if slope.is_finite() and abs(slope) > floor:
+                rows[row][j] = slope * self.units[j]
+        rows.append({j: v / self.radius for j, v in self.offset(x).items() if v})
+        return rows + [{j: ONE} for j in range(len(x))]
+
+    def hessian(self, x: Point, weights: Row) -> dict[int, Row]:
+        """That of a weighted sum of the rows."""
+        form: dict[int, Row] = {}
+        if self.rim in weights:
+            form = {j: {j: weights[self.rim] / self.radius} for j in range(len(x))}
+        sums = Elimination()
+        entries = zip(*self._indices[2], self._run(2, x), self._floors[2], strict=True)
+        for row, i, j, value, floor in entries:
+            if row in weights and value.is_finite() and abs(value) > floor:
+                scaled = value * self.units[i] * self.units[j]
+                sums.subtract(form.setdefault(i, {}), -weights[row], {j: scaled})
+        return form
+
+    def _restoring_step(self, first: list[Row], residuals: Row) -> tuple[Row, list[int]]:
+        """Newton's step, and the rows that it serves. The others depend on those."""
+        system, served = Elimination(), []
+        for row, residual in residuals.items():
+            rest, multiples = system.reduced(first[row])
+            right = -residual - dot(multiples, system.shifts)
+            if rest and abs(right) <= _LONGEST_STEP * self.radius * largest(rest):
+                is_noise = abs(right) <= self.noise[row]
+                pivot = max(rest, key=lambda j: abs(rest[j]))
+                system.eliminate(pivot, rest, ZERO if is_noise else right)
+                served.append(row)
+        step = system.solution({}, system.shifts)
+        self.budget.spend(system.work)
+        return step, served
+
+    def restore(self, x: Point, held: Iterable[int] = (), pins: Row | None = None) -> Spot | None:
+        """A feasible point near x, if Newton's method finds one."""
+        pins, held = pins or {}, list(held)
+        previous, error, order = None, ZERO, 1.0
+        for _ in range(_MOST_RESTORING_STEPS):
+            x = self._clipped(x)
+            values = self.values(x)
+            if not all(value.is_finite() for value in values):
+                return None
+            broken = [i for i in self.inequalities if values[i] > self.noise[i]]
+            held = list(dict.fromkeys([*sorted(broken, key=held.__contains__), *held]))
+            rows = dict.fromkeys([*pins, *self.equalities, *held])
+            residuals = {i: values[i] - pins.get(i, ZERO) for i in rows}
+            unmet = {i for i in rows if abs(residuals[i]) > self.noise[i]}
+            if not unmet:
+                return Spot(x, values, tuple(held), pins, error)
+            first = self.gradients(x)
+            step, served = self._restoring_step(first, residuals)
+            released = {i for i in unmet.difference(served) if i in held and values[i] < 0}
+            held = [i for i in held if i not in released]
+            if not step:
+                if not released:
+                    return None
+                continue
+            factor = _root_order(step, previous)
+            # A residual at the level of rounding leaves a multiple root open by much more.
+            effect = sum((abs(first[0].get(j, ZERO) * v) for j, v in step.items()), ZERO)
+            share = max(self.noise[i] / abs(residuals[i]) for i in unmet)
+            order = max(order, factor)
+            error = effect * (share if order == 1 else share ** (1 / Decimal(order)))
+            x, previous = self.moved(x, step, Decimal(factor)), step if factor == 1 else None
+        return None
+
+
+def _root_order(step: Row, previous: Row | None) -> float:
+    if previous is None:
+        return 1
+    scale, columns = max(largest(step), largest(previous)), list(step | previous)
+    now, before = ([float(row.get(j, ZERO) / scale) for j in columns] for row in (step, previous))
+    return multiplicity(np.array(now), np.array(before))

@@ -1,0 +1,90 @@
+"""Sparse Gaussian elimination in decimal arithmetic, in which what cancels becomes exactly 0."""
+
+from __future__ import annotations
+
+import heapq
+from decimal import Decimal, getcontext
+from typing import TypeAlias
+
+Row: TypeAlias = dict[int, Decimal]
+ZERO, ONE = Decimal(0), Decimal(1)
+# This share of the digits is trusted after an elimination; the rest absorbs its growth of errors.
+_TRUSTED_SHARE = 0.75
+
+
+def negligible() -> Decimal:
+    """The relative size below which a result is taken for rounding."""
+    return ONE.scaleb(-int(_TRUSTED_SHARE * getcontext().prec))
+
+
+def dot(a: Row, b: Row) -> Decimal:
+    return sum((value * b[j] for j, value in a.items() if j in b), ZERO)
+
+
+def largest(row: Row) -> Decimal:
+    return max(map(abs, row.values()), default=ZERO)
+
+
+class Elimination:
+    """Variables that are expressed by others, in order: x[p] + rows[p] . x = shifts[p].
+
+    ``work`` counts multiplications.
+    """
+
+    def __init__(self) -> None:
+        self.rows: dict[int, Row] = {}
+        self.shifts: Row = {}
+        self.work = 0
+        self._places: dict[int, int] = {}
+        self._negligible = negligible()
+
+    def subtract(self, target: Row, factor: Decimal, row: Row) -> None:
+        self.work += len(row)
+        for j, value in row.items():
+            change = factor * value
+            new = target.get(j, ZERO) - change
+            if abs(new) > self._negligible * abs(change):
+                target[j] = new
+            else:
+                target.pop(j, None)
+
+    def reduced(self, row: Row) -> tuple[Row, Row]:
+        """The row without the eliminated variables, and the multiple of each row that it lost."""
+        rest, multiples, places = dict(row), {}, self._places
+        pending = sorted((places[j], j) for j in rest if j in places)
+        while pending:
+            pivot = heapq.heappop(pending)[1]
+            if pivot in rest:
+                multiples[pivot] = rest.pop(pivot)
+                for j in self.rows[pivot]:
+                    if j in places and j not in rest:
+                        heapq.heappush(pending, (places[j], j))
+                self.subtract(rest, multiples[pivot], self.rows[pivot])
+        return rest, multiples
+
+    def eliminate(self, pivot: int, row: Row, right: Decimal = ZERO) -> None:
+        """Solve row . x = right, in which nothing is left to reduce, for one variable."""
+        self._places[pivot] = len(self._places)
+        self.rows[pivot] = {j: value / row[pivot] for j, value in row.items() if j != pivot}
+        self.shifts[pivot] = right / row[pivot]
+
+    def substitute(self, form: dict[int, Row], pivot: int) -> None:
+        """Take an eliminated variable out of a symmetric matrix."""
+        row, column = self.rows[pivot], form.pop(pivot, {})
+        diagonal = column.pop(pivot, ZERO)
+        for j in column:
+            form.get(j, {}).pop(pivot, None)
+        for j, value in column.items():
+            self.subtract(form.setdefault(j, {}), value, row)
+        self.subtract(column, diagonal, row if diagonal else {})
+        for j, value in row.items():
+            self.subtract(form.setdefault(j, {}), value, column)
+
+    def solution(self, free: Row, shifts: Row) -> Row:
+        """All variables, from those that are not eliminated."""
+        x = dict(free)
+        for pivot in reversed(self.rows):
+            self.work += len(self.rows[pivot])
+            if value := shifts.get(pivot, ZERO) - dot(self.rows[pivot], x):
+                x[pivot] = value
+        return x

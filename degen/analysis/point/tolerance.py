@@ -1,0 +1,33 @@
+"""How far a float point may be from the point that it stands for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from degen.numerics.arrays import Array
+
+# Solvers work to a relative accuracy in large variables: Ipopt relaxes each bound by 1e-8 of its
+# size. So by default a variable beyond the second figure may be off by the first of its size.
+RELATIVE_TOL, _LARGE = 1e-7, 10.0
+
+
+class DefaultTol(float):
+    """A tol that the caller did not choose, and that therefore grows with large variables."""
+
+
+DEFAULT_TOL: float = DefaultTol(1e-6)
+
+
+def allowances(x: Array, tol: float) -> Array:
+    """By how much each variable may be off before that counts toward tol."""
+    return np.asarray(RELATIVE_TOL * abs(x) * (abs(x) > _LARGE) * isinstance(tol, DefaultTol))
+
+
+def is_within(x: Array, other: Array, tol: float) -> bool:
+    offsets = abs(other - x)
+    return bool(np.linalg.norm(offsets[~(offsets <= allowances(x, tol))]) <= tol)
+
+
+def widest(x: Array, tol: float) -> float:
+    """The Euclidean distance beyond which nothing is within tol of x."""
+    return float(np.hypot(tol, np.linalg.norm(allowances(x, tol))))
