@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from degen import collection
 from degen.analysis import DEFAULT_TOL
+from degen.analysis.point.tolerance import SOLVED_TOL
 from degen.collection.disguises import disguise
 from degen.collection.starts import random_start
 from degen.errors import require
@@ -73,7 +74,7 @@ def assert_solved(
     y: ArrayLike | None = None,
     *,
     iterates: ArrayLike | None = None,
-    tol: float = 1e-7,
+    tol: float = SOLVED_TOL,
 ) -> Assessment:
     """x is within the distance tol of a local solution. y and iterates explain a failure.
 
@@ -90,7 +91,8 @@ def assert_solved(
     iterates : array_like, optional
         The primal iterates, one to a row.
     tol : float, optional
-        The distance by which x may be off.
+        The distance by which x may be off. By default, a variable beyond 10 may also be off by
+        1e-7 of its size.
 
     Returns
     -------

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.analysis.complementarity.mpcc import Complementarity, complementarity
+from degen.analysis.complementarity.mpcc import Complementarity
 from degen.analysis.linear.arithmetic import (
     FEW_CASES,
     FEW_VARIABLES,
@@ -21,21 +21,19 @@ from degen.analysis.linear.arithmetic import (
     in_passing,
 )
 from degen.analysis.linear.polyhedron import MultiplierSet
-from degen.analysis.multipliers.close_calls import close_calls
 from degen.analysis.multipliers.critical import CriticalSet
 from degen.analysis.multipliers.curvature import is_positive_on_cone
 from degen.analysis.multipliers.dependence import dependent_basis, minimal_dependent_sets
-from degen.analysis.optimality.conditions import Verdict, judge
-from degen.analysis.optimality.squares import without_powers
+from degen.analysis.optimality.examination import Examination
 from degen.analysis.optimality.uniqueness import Flatness, flatness
-from degen.analysis.point.jet import Jet, NotSmooth, exact_jet, read_vector
-from degen.analysis.point.settling import CLOSE, Settled, settle
+from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.point.jet import Jet, read_vector
+from degen.analysis.point.tolerance import DEFAULT_TOL, near_miss
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.model.solution_sets import KnownPoint
 from degen.numerics.arrays import Vector, format_vector
 
-DEFAULT_TOL = 1e-6
 # The linear algebra is dense: at this size one factorization takes about a second.
 MAX_VARIABLES = 1000
 _MAX_ENTRIES = 5 * MAX_VARIABLES**2
@@ -71,37 +69,38 @@ class Analysis:
     _x: Vector
     _value: Any
     _tol: float
-    _jet: Jet
+    _given: Problem
     _known: KnownPoint | None
-    _settled: Settled | None
+    _examination: Examination
 
     def __init__(
         self, problem: Problem, x: Any, tol: float = DEFAULT_TOL, known: KnownPoint | None = None
     ) -> None:
         if not 0 < tol < 1:
             raise ValueError(f"tol must lie between 0 and 1; got {tol}")
-        point, settled = read_vector(x, problem.n, "x"), None
+        point = read_vector(x, problem.n, "x")
         if is_too_large(problem):
             raise LimitExceeded(too_large_text(problem))
-        if point.dtype == object:
-            jet, value = exact_jet(problem, point, tol)
-        else:
-            with np.errstate(all="ignore"):
-                settled = settle(problem, point, tol)
-                jet, value = settled.reading.jet, float(problem.objective(point))
-        fields = {"_jet": jet, "_known": known, "_settled": settled, "_value": value, "_tol": tol}
-        for name, field in (fields | {"_x": known.x if known else Vector(point.tolist())}).items():
+        examination = Examination(problem, point, tol)
+        fields = {"_examination": examination, "_known": known, "_given": problem, "_tol": tol}
+        fields |= {"_value": examination.value, "_x": known.x if known else Vector(point.tolist())}
+        for name, field in fields.items():
             object.__setattr__(self, name, field)
+
+    @property
+    def _jet(self) -> Jet:
+        return self._examination.jet
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Analysis is immutable")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Analysis, (self.problem, self.x, self.tol, self._known)
+        return Analysis, (self._given, self.x, self.tol, self._known)
 
     @property
     def problem(self) -> Problem:
-        return self._jet.problem
+        """The problem; on the kink of a Fischer-Burmeister equation, with that as a pair."""
+        return self._examination.problem
 
     @property
     def x(self) -> Vector:
@@ -129,56 +128,29 @@ class Analysis:
         """The distance from x to `refined`."""
         return float(np.linalg.norm(self.x - np.asarray(self.refined)))
 
-    @cached_property
-    def _close_readings(self) -> list[str]:
-        if self._settled is None or self.violated:
-            return []
-        with np.errstate(all="ignore"):
-            return close_calls(self._jet, self._settled.reading.alternatives)
-
     @property
     def close_calls(self) -> tuple[str, ...]:
         """The decisions that a slightly different ``tol``, or rounding, could change."""
-        calls = (*(self._settled.calls if self._settled else ()), *self._close_readings)
+        calls = self._examination.close_calls
         return tuple({call.partition(":")[0]: call for call in calls[::-1]}.values())[::-1]
 
     @cached_property
     def verdict(self) -> Verdict:
         """Whether x is a local solution or, if it holds a float, within ``tol`` of one."""
         if self._known and self._known.is_minimiser:
-            proved = self._judged(self._jet)
-            return proved or Verdict("yes", "it is among the known solutions")
-        settled, verdict = self._settled, self._judged(self._jet)
-        if settled is None or self.violated:
+            listed = Verdict("yes", "it is among the known solutions", is_proved=True)
+            return self._examination.conditions or listed
+        verdict = self._examination.verdict
+        if (missed := self.missed_solution) is None:
             return verdict
-        if settled.beyond is not None and (verdict.answer == "no" or settled.doubt):
-            return Verdict(
-                "no", f"the nearest stationary point found is {settled.beyond:.1e} away, beyond tol"
-            )
-        if settled.doubt:
-            return Verdict("undecided", settled.doubt)
-        if verdict and not settled.reading.is_stationary and not self.multipliers.is_empty:
-            return Verdict("undecided", "it is nearly stationary, but could not be refined")
-        if self._close_readings and verdict.answer != "undecided":
-            others = [self._judged(jet) for jet in settled.reading.alternatives]
-            if any(other.answer != verdict.answer for other in others):
-                return Verdict("undecided", self._close_readings[0])
-        return verdict
+        distance = float(np.linalg.norm(self.x - np.asarray(missed.refined)))
+        return replace(verdict, reason=f"{verdict.reason}; {near_miss(distance)}")
 
-    def _judged(self, jet: Jet) -> Verdict:
-        doubt = self._settled.reading.landing.doubt if self._settled else None
-        mpcc = None
-        with contextlib.suppress(LimitExceeded):
-            mpcc = self.mpcc and self.mpcc.at(jet)
-        with np.errstate(all="ignore"):
-            verdict = judge(jet, mpcc, doubt)
-        if verdict.answer == "undecided" and (restated := without_powers(self.problem)):
-            with contextlib.suppress(NotSmooth):
-                rest = max(self.tol - self.offset, self.tol / CLOSE)
-                other = Analysis(restated, jet.point, rest).verdict
-                if other or (other.answer == "no" and jet.is_exact):
-                    return replace(other, reason=f"with c = 0 for each power of c, {other.reason}")
-        return verdict
+    @cached_property
+    def missed_solution(self) -> Analysis | None:
+        """For a near miss, the analysis of the solution that lies a little beyond ``tol``."""
+        point = None if self._known else self._examination.missed_solution
+        return None if point is None else Analysis(self._given, point, self.tol)
 
     @cached_property
     def flat(self) -> Flatness | None:
@@ -251,10 +223,10 @@ class Analysis:
     def critical(self) -> CriticalSet:
         return CriticalSet(self._jet, self._jet.kkt)
 
-    @cached_property
+    @property
     def mpcc(self) -> Complementarity | None:
         """The MPCC conditions, or None if the problem has no complementarity constraints."""
-        return complementarity(self._jet)
+        return self._examination.mpcc
 
     def _second_order(self, y: ArrayLike, strong: bool) -> bool:
         jet = self._jet
@@ -404,8 +376,9 @@ def analyze(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Anal
     """Analyse any problem at a point.
 
     Integers, fractions and sympy numbers give exact answers. A point with a float in it may be off
-    by the Euclidean distance ``tol``. It is refined to the stationary point, or else the feasible
-    point, that it stands for, and ``close_calls`` lists the decisions that were close.
+    by the Euclidean distance ``tol``; by default, a variable beyond 10 may also be off by 1e-7 of
+    its size. It is refined to the stationary point, or else the feasible point, that it stands for,
+    and ``close_calls`` lists the decisions that were close.
 
     Parameters
     ----------

@@ -31,7 +31,9 @@ class StoredFacts:
 
     is_exact = True
     violated: tuple[int, ...] = ()
-    verdict = Verdict("yes", "it is the only global one, by construction", is_strict=True)
+    verdict = Verdict(
+        "yes", "it is the only global one, by construction", is_strict=True, is_proved=True
+    )
 
     def __init__(self, problem: Problem, known: StoredSolution) -> None:
         self.problem, self._known = problem, known

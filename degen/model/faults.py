@@ -8,11 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from degen.model.evaluator import Evaluator
+from degen.model.graph import SUM, VARIABLE
 from degen.model.limits import Limits
+from degen.model.operations import ELEMENTARY, POWER
 from degen.model.tape import Slot
 from degen.numerics.arrays import Array
 
 _LONGEST_QUOTE = 70
+_SINGULAR = ("sqrt", "log", "power", "divide")
 _SUBJECTS = ("", "the derivative of ", "the second derivative of ")
 
 
@@ -48,19 +51,36 @@ def find_faults(evaluator: Evaluator, x: Array, *, most: int = 5) -> list[Fault]
     return list(faults.values())
 
 
-def find_kinks(evaluator: Evaluator, x: Array, box: Array) -> list[tuple[int, str]]:
+def _is_curved_root(evaluator: Evaluator, slot: Slot) -> bool:
+    """A root of a linear function marks the end of its domain; any other may bend like abs."""
+    tape, nodes = evaluator.derivatives.tape, evaluator.formulas.graph.nodes
+    operation, arguments = tape.operations[slot], tape.arguments[slot]
+    exponent = tape.constants[arguments[-1]] if operation is POWER else None
+    if operation is not ELEMENTARY["sqrt"] and not (exponent and 0 < exponent < 1):
+        return False
+    kind, operands, _ = nodes[tape.origins[arguments[0]]]
+    return tape.operations[arguments[0]] is not None and (
+        kind != SUM or any(nodes[operand][0] != VARIABLE for operand in operands)
+    )
+
+
+def find_kinks(
+    evaluator: Evaluator, x: Array, box: Array, *, roots_only: bool = False
+) -> list[tuple[int, str]]:
     """The functions with a root, quotient or logarithm whose argument can vanish within the box,
     each with that part.
     """
     derivatives, program = evaluator.derivatives, evaluator.program(0)
+    if not any(operation.name in _SINGULAR for _, operation, _ in program.steps):
+        return []
     move = box * np.random.default_rng(0).uniform(0.5, 1, len(x))
     with np.errstate(all="ignore"):
-        here, there = (program.trace("array", list(point)) for point in (x, x + move))
+        here, *others = (program.trace("array", list(z)) for z in (x, x + move, x - move))
     singular = set()
     for slot, operation, arguments in program.steps:
-        if operation.name in ("sqrt", "log", "power", "divide"):
+        if operation.name in _SINGULAR and (not roots_only or _is_curved_root(evaluator, slot)):
             argument = arguments[operation.name == "divide"]
-            if abs(there[argument] - here[argument]) > abs(here[argument]):
+            if any(abs(z[argument] - here[argument]) > abs(here[argument]) for z in others):
                 singular.add(slot)
     found = []
     for function, root in enumerate(derivatives.values if singular else ()):

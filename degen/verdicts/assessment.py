@@ -13,6 +13,7 @@ from degen.analysis import DEFAULT_TOL, Analysis, Verdict, analyze
 from degen.analysis.analysis import is_too_large
 from degen.analysis.linear.arithmetic import in_passing
 from degen.analysis.point.jet import NotSmooth
+from degen.analysis.point.tolerance import LARGEST_TOL, allowances, is_within, near_miss, widest
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points, is_precise, norm
@@ -24,10 +25,8 @@ NEAR_SOLUTION = 0.1
 NEAR_CRITICAL = 0.01
 # This close to the listed solutions of the collection, there are no others.
 _LISTED_IN_FULL = 1e-3
-# The analysis takes a tol below 1, and its refinement is local.
-_LARGEST_TOL = 0.5
 _ROUNDINGS = 8
-_MISSED = Verdict("no", "it is further than tol from the known solution beside it")
+_MISSED = "it is further than tol from the known solution beside it"
 _UNEXAMINED = Verdict("undecided", "it was not examined")
 
 
@@ -81,8 +80,10 @@ class Assessment:
             parts = [f"stopped at a point that is {self.verdict}"]
         else:
             parts = [f"stopped {self.distance:.1e} from the solution"]
-            if not self.verdict and self.verdict != _MISSED:
+            if not self.verdict and not self.verdict.reason.startswith(_MISSED):
                 parts.append(f"that point is {self.verdict}")
+            elif not self.verdict:
+                parts[0] += f", so {near_miss(self.distance).partition(', so ')[2]}"
         parts.append(
             f"the violation is {self.feasibility:.1e} and the KKT residual {self.residual:.1e}"
         )
@@ -109,22 +110,30 @@ def excess_and_reach(problem: Problem, x: Array, tol: float) -> tuple[Array, Arr
 
 def _is_beyond_a_linear_constraint(problem: Problem, x: Array, tol: float) -> bool:
     """This needs no factorization, and so holds at any size."""
-    excess, reach = excess_and_reach(problem, x, tol)
+    excess, reach = excess_and_reach(problem, x, widest(x, tol))
     return bool((excess > reach)[problem.linear_rows].any())
+
+
+def _is_within_allowances(problem: Problem, x: Array, tol: float) -> bool:
+    if not allowances(x, tol).any():
+        return False
+    points = [point.x for point in problem.notes.points]
+    points += [piece.project(x) for piece in problem.solution_pieces]
+    return any(is_within(x, np.asarray(point, dtype=float), tol) for point in points)
 
 
 def _examined(problem: Problem, x: Array, tol: float) -> tuple[Verdict, Analysis | None]:
     """The verdict, and the analysis if one was needed and says yes."""
     if _has_proved_solutions(problem):
         distance = float(problem.distance(x))
-        if distance <= tol:
-            return Verdict("yes", "it is within tol of a known one"), None
+        if distance <= tol or _is_within_allowances(problem, x, tol):
+            return Verdict("yes", "it is within tol of a known one", is_proved=True), None
         if distance <= _LISTED_IN_FULL and problem.notes.lists_all_nearby:
-            return _MISSED, None
+            return Verdict("no", f"{_MISSED}; {near_miss(distance)}", is_proved=True), None
     if is_too_large(problem) and _is_beyond_a_linear_constraint(problem, x, tol):
-        return Verdict("no", "it is not feasible"), None
+        return Verdict("no", "it is not feasible", is_proved=True), None
     try:
-        analysis = analyze(problem, x, tol=min(max(tol, np.finfo(float).tiny), _LARGEST_TOL))
+        analysis = analyze(problem, x, tol=min(max(tol, np.finfo(float).tiny), LARGEST_TOL))
         return analysis.verdict, analysis if analysis.verdict else None
     except (NotSmooth, LimitExceeded, Undecided) as obstacle:
         return Verdict("undecided", str(obstacle)), None
@@ -231,7 +240,8 @@ def assess(
     iterates : array_like, optional
         The primal iterates, one to a row.
     tol : float, optional
-        The distance by which x may be off.
+        The distance by which x may be off. By default, a variable beyond 10 may also be off by
+        1e-7 of its size.
 
     Returns
     -------
@@ -256,7 +266,7 @@ def assess(
         values, inside = problem.constraints(point), point.clip(*problem.bounds)
         if np.isnan(problem.objective(point) + values.sum()) and norm(inside - point) <= tol / 2:
             # A solver may stop just outside a bound, where the formulas are undefined.
-            point, tol = inside, tol - float(norm(inside - point))
+            point, tol = inside, type(tol)(tol - float(norm(inside - point)))
             values = problem.constraints(point)
         if not np.isfinite(point @ point + values @ values) or np.isnan(problem.objective(point)):
             verdict = Verdict("no", "the problem is not finite there")
@@ -280,4 +290,6 @@ def assess(
             return found
         if is_known and not found.other_solution:
             solution = _reference(problem, point)
-        return found if solution is None else _with_multiplier_facts(found, solution, duals)
+        if solution is None or len(solution.problem.labels) != len(duals):
+            return found
+        return _with_multiplier_facts(found, solution, duals)

@@ -31,6 +31,13 @@ def _verdict(analysis: Analysis) -> list[str]:
     lines = [f"This is {verdict}."]
     if verdict and analysis.offset > EPSILON * np.linalg.norm(analysis.x):
         lines.append(f"The point given is {analysis.offset:.1e} from it.")
+    if verdict.witness:
+        names, witness = analysis.problem.variables, np.array(verdict.witness, dtype=float)
+        moved = np.flatnonzero(witness != np.asarray(analysis.x, dtype=float))
+        entries = wording.listed([f"{names[j]} = {witness[j].item()!r}" for j in moved])
+        lines.append(f"The witness has {entries}; --json gives it in full.")
+    if analysis.missed_solution:
+        lines.append("What follows is about that solution.")
     return lines
 
 
@@ -179,6 +186,8 @@ def diagnose(
     >>> degen.diagnose(degen.get("hs30").solution)["Verdict"][0][:32]
     'This is a strict local solution:'
     """
+    if missed := analysis.missed_solution:
+        return diagnose(missed, progress=progress) | {"Verdict": _verdict(analysis)}
     problem, x = analysis.problem, np.asarray(analysis.refined)
     sections = {}
     if analysis.violated:

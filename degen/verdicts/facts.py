@@ -8,9 +8,10 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+import mpmath
 import numpy as np
 
-from degen.analysis import Analysis
+from degen.analysis import Analysis, Verdict
 from degen.analysis.linear.arithmetic import (
     ENUMERATION_LIMIT,
     FEW_CASES,
@@ -22,6 +23,8 @@ from degen.collection.stored import StoredFacts
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.model.solution_sets import Line
+
+_WITNESS_DIGITS = 120
 
 
 def plain(value: Any) -> Any:
@@ -55,7 +58,7 @@ def analysis_facts(
     limit.
     """
     # These two are no listings, and so are settled under the full limit.
-    verdict, is_empty = asdict(analysis.verdict), analysis.critical.is_empty
+    verdict, is_empty = verdict_facts(analysis.verdict, columns), analysis.critical.is_empty
     # At a float point the polynomials have long coefficients.
     is_cheap = analysis.is_exact and analysis.problem.n <= FEW_VARIABLES
     with enumeration_limit(ENUMERATION_LIMIT if is_cheap else FEW_CASES):
@@ -63,6 +66,12 @@ def analysis_facts(
     with in_passing(analysis.active):
         facts = _facts(analysis, columns, rows)
     return dict(plain({"verdict": verdict, **facts, "critical": critical}))
+
+
+def verdict_facts(verdict: Verdict, columns: Sequence[int] | None = None) -> dict[str, Any]:
+    """With the witness as text, since a float would lose the digits that make it feasible."""
+    digits = verdict.witness and [mpmath.nstr(v, _WITNESS_DIGITS) for v in verdict.witness]
+    return asdict(verdict) | {"witness": digits and _ordered(digits, columns)}
 
 
 def _positions(indices: Iterable[int], rows: Sequence[int] | None) -> list[int]:
@@ -140,7 +149,7 @@ def _stored_facts(
 ) -> dict[str, Any]:
     names = ("value", "is_global", "is_isolated", "violated", "rank", "licq", "mfcq", "properties")
     facts = {
-        "verdict": asdict(stored.verdict),
+        "verdict": verdict_facts(stored.verdict),
         "x": _ordered(stored.x, columns),
         "exact_x": _ordered([str(v) for v in stored.x], columns),
         "active": _positions(stored.active, rows),

@@ -27,6 +27,7 @@ from degen.errors import Undecided
 from degen.numerics.arrays import Array, format_vector, norm
 from degen.verdicts import wording
 from degen.verdicts.cheap_facts import cheap_facts
+from degen.verdicts.facts import verdict_facts
 from solvers.cli.common import ANSWERS, StartOption, objective_text, outcome, starting_point
 from solvers.status import Status
 
@@ -151,7 +152,7 @@ def solve(
                 "status": result.status.value,
                 "objective": objective,
                 **fields,
-                "assessment": asdict(found),
+                "assessment": asdict(found) | {"verdict": verdict_facts(found.verdict)},
                 "iterations": rows,
             }
         )

@@ -77,7 +77,9 @@ class Ball:
         self.rim = 1 + len(problem.labels)
         self.equalities = range(1, 1 + problem.n_eq)
         self.inequalities = range(1 + problem.n_eq, self.rim + 1)
-        self._indices = [problem.evaluator.derivatives.of_order(k).indices.tolist() for k in range(3)]
+        self._indices = [
+            problem.evaluator.derivatives.of_order(k).indices.tolist() for k in range(3)
+        ]
         self._limits = self._bounds()
         self._measure_noise()
 
@@ -112,9 +114,13 @@ class Ball:
         inward = {column: -1 if is_upper else 1 for column, is_upper, _ in self._limits}
         step = {j: inward.get(j, 1) * self.radius * Decimal(draw[j]) / 3 for j in range(n)}
         epsilon = ONE.scaleb(-context.prec)
-        coarse = [self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)]
+        coarse = [
+            self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)
+        ]
         context.prec += _MORE_DIGITS
-        fine = [self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)]
+        fine = [
+            self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)
+        ]
         context.prec -= _MORE_DIGITS
         self._floors = [
             [

@@ -1,11 +1,11 @@
-"""Is a point a local solution? Yes by a sufficient condition, no by a necessary one, or open."""
+"""What the optimality conditions say: yes by a sufficient one, no by a necessary one, or open."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from degen.analysis.linear.arithmetic import Matrix, enumeration_limit
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.analysis.multipliers.curvature import CriticalCone
 from degen.analysis.optimality.squares import is_at_its_floor
-from degen.analysis.optimality.uniqueness import lies_in_a_valley
+from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED
@@ -24,36 +24,6 @@ _MOST_CUTS, _MOST_BRANCHES, _MOST_FACES = 20, 64, 600
 _SEARCH_RADII = (10.0, 1e3)
 # Where rounding puts a multiplier outside its set, this share of the way there is tried.
 _INSIDE = 0.999
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Whether a point is a local solution, and why.
-
-    Attributes
-    ----------
-    answer : literal
-        "yes", "no" or "undecided". Only a yes is true.
-    reason : str
-        Why, in words.
-    is_strict : bool
-        Whether it is proved to be a strict minimiser.
-    """
-
-    answer: Literal["yes", "no", "undecided"]
-    reason: str
-    is_strict: bool = False
-
-    def __bool__(self) -> bool:
-        return self.answer == "yes"
-
-    def __str__(self) -> str:
-        opening = {
-            "yes": f"a {'strict ' * self.is_strict}local solution",
-            "no": "not a local solution",
-            "undecided": "undecided",
-        }
-        return f"{opening[self.answer]}: {self.reason}"
 
 
 class _Program:
@@ -192,10 +162,6 @@ class _Program:
             why = f"it is stationary, but {obstacle}"
         if self._has_convex_lagrangian():
             return Verdict("yes", "it is stationary, and the Lagrangian is a convex quadratic")
-        if lies_in_a_valley(self.jet, list(self.rows), list(self.signed)):
-            return Verdict(
-                "yes", "it lies in a family of stationary points, and curves upward across it"
-            )
         return Verdict("undecided", why)
 
 
@@ -228,7 +194,7 @@ def _by_branches(jet: Jet, mpcc: Complementarity) -> Verdict:
 def judge(jet: Jet, mpcc: Complementarity | None, doubt: Any = None) -> Verdict:
     """The verdict on the jet's own point. ``doubt`` bounds a float point's coordinates' errors."""
     if jet.violated:
-        return Verdict("no", "it is not feasible")
+        return Verdict("no", "it is not feasible", is_proved=True)
     verdict = Verdict("undecided", "")
     if mpcc is not None:
         with contextlib.suppress(LimitExceeded, Undecided):
@@ -237,5 +203,5 @@ def judge(jet: Jet, mpcc: Complementarity | None, doubt: Any = None) -> Verdict:
         whole = _judged(jet, jet.active, jet.inequalities)
         verdict = verdict if verdict.reason and whole.answer == "undecided" else whole
     if not verdict and is_at_its_floor(jet, doubt):
-        return Verdict("yes", "it is feasible, and the objective can be no lower anywhere")
-    return verdict
+        verdict = Verdict("yes", "it is feasible, and the objective can be no lower anywhere")
+    return replace(verdict, is_proved=verdict.answer != "undecided")

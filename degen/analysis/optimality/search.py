@@ -33,7 +33,7 @@ _OPERATIONS = 12_000_000
 # problem is probed again with this many times as many.
 _LEAST_DIGITS, _ORDER, _FINER = 60, 10, 5
 # Up to this many variables, all are pinned in turn; beyond it, this many of the flattest.
-_FEW_VARIABLES = 8
+FEW_VARIABLES = 8
 _SHELLS = (ONE, ONE / 30, ONE / 1000)
 # A curvature or a multiplier below this share of its usual size counts as flat or weak.
 _FLAT = Decimal("1e-3")
@@ -46,7 +46,7 @@ _MOST_ROUNDS = 6
 
 @dataclass(frozen=True)
 class Finding:
-    """Either a ``witness`` and its ``gain``, or else the ``minimiser`` that survived.
+    """A ``witness`` and its ``gain``, the ``minimiser`` that survived, or an ``obstacle``.
 
     ``is_at_rest`` says that descent ended at the witness.
     """
@@ -55,6 +55,7 @@ class Finding:
     witness: tuple[Any, ...] | None = None
     gain: Any = None
     is_at_rest: bool = False
+    obstacle: str = ""
 
 
 def _floats(x: Point) -> Array:
@@ -65,7 +66,7 @@ class _Search:
     def __init__(self, problem: Problem, center: Point, units: Point, radius: Decimal) -> None:
         self.problem, self.units, self.radius = problem, units, radius
         self.budget, self.rng = Budget(_OPERATIONS), np.random.default_rng(0)
-        self.center, self.is_small = center, problem.n <= _FEW_VARIABLES
+        self.center, self.is_small = center, problem.n <= FEW_VARIABLES
 
     def ball(self, center: Point, radius: Decimal) -> Ball:
         return Ball(self.problem, center, self.units, radius, self.budget)
@@ -73,13 +74,17 @@ class _Search:
     def _pins(self, ball: Ball, spot: Spot) -> tuple[list[Row], list[int], list[int]]:
         """The pins for a radius of 1, the variables that seem free, and the rows that bear."""
         model, n = Model(ball, spot, set()), self.problem.n
-        first, share = model.first, 1 / (2 * Decimal(min(n, _FEW_VARIABLES)).sqrt())
+        first, share = model.first, 1 / (2 * Decimal(min(n, FEW_VARIABLES)).sqrt())
         bearing = [
             i
             for i in model.held
             if model.multipliers[i] * largest(first[i]) > _FLAT * largest(first[0]) > 0
         ]
-        touching = [i for i in ball.inequalities[:-1] if -spot.values[i] <= ball.radius * _SHELLS[-1] * largest(first[i]) + ball.noise[i]]
+        touching = [
+            i
+            for i in ball.inequalities[:-1]
+            if -spot.values[i] <= ball.radius * _SHELLS[-1] * largest(first[i]) + ball.noise[i]
+        ]
         weak = [i for i in touching if i not in bearing and first[i]]
         curvatures = {mode.variable: mode.curvature for mode in model.modes}
         usual = max(curvatures.values(), default=ZERO) * _FLAT
@@ -96,8 +101,8 @@ class _Search:
             for j in ball.variables_of(i)
         ]
         loose = list(range(n)) if self.is_small else list(dict.fromkeys([*flat, *hidden]))
-        pins = [{ball.rim + 1 + j: s * share} for j in loose[:_FEW_VARIABLES] for s in (1, -1)]
-        pins += [{i: -share * largest(first[i])} for i in weak[: 2 * _FEW_VARIABLES]]
+        pins = [{ball.rim + 1 + j: s * share} for j in loose[:FEW_VARIABLES] for s in (1, -1)]
+        pins += [{i: -share * largest(first[i])} for i in weak[: 2 * FEW_VARIABLES]]
         return pins, loose, bearing
 
     def _starts(self, ball: Ball, pin: Row, loose: list[int], draw: Row) -> Iterator[Point]:
@@ -175,7 +180,11 @@ class _Search:
         found = []
         for start in starts:
             share = min(ONE, ball.radius * Decimal("0.9") / (ball.distance(start.x) or ONE))
-            x = ball.moved(ball.center, ball.offset(start.x), share) if share < Decimal("0.9") else start.x
+            x = (
+                ball.moved(ball.center, ball.offset(start.x), share)
+                if share < Decimal("0.9")
+                else start.x
+            )
             held = [i for i in start.held if i != ball.rim and x is start.x]
             if inside := ball.restore(x, held):
                 found.append(descend(ball, inside, goal))
@@ -222,8 +231,12 @@ def search_at(problem: Problem, x: Sequence[Any]) -> Finding:
             if spot is None:
                 raise Undecided("the formulas have no value in high precision there")
             lower, is_level = search.lower_points(spot)
-            downhill = [] if lower or search.is_small else [descend(ball, spot, floor_of(ball, spot))]
-            for start in lower[:1] + [s for s in downhill if ceiling_of(ball, s) < floor_of(ball, spot)]:
+            downhill = (
+                [] if lower or search.is_small else [descend(ball, spot, floor_of(ball, spot))]
+            )
+            for start in lower[:1] + [
+                s for s in downhill if ceiling_of(ball, s) < floor_of(ball, spot)
+            ]:
                 return search.confirmed(*search.walk(start), spot.value)
             if not (is_level and search.is_small):
                 break
@@ -259,7 +272,7 @@ def _settle(search: _Search, start: Point, x: Array, tol: float) -> tuple[Findin
                 raise Undecided("the search for a lower point did not converge")
         lower, is_level = search.lower_points(end)
         if not lower:
-            if is_level and end.prospect > 1000 * ball.noise[0]:
+            if (is_level or not search.is_small) and end.prospect > 1000 * ball.noise[0]:
                 raise Undecided("the search for a lower point did not converge")
             return Finding(minimiser=_floats(end.x)), is_level
         spot, inner = lower[0], [end, *lower[:2]]

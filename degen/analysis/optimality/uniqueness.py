@@ -13,11 +13,10 @@ from degen.analysis.point.jet import Jet
 from degen.analysis.point.settling import refine
 from degen.numerics.arrays import Array
 
-# The moves of a probe, in scaled variables. Refinement may correct one by the given share, since
-# a family may be curved; the short move's share is so small that the family must be tangent to it.
-_SHORT_MOVE, _LONG_MOVE = (1e-3, 0.02), (0.05, 0.25)
+# The move of a probe, in scaled variables. Refinement may correct it by the given share, since
+# a family may be curved; that share is so small that the family must be tangent to the move.
+_SHORT_MOVE = 1e-3, 0.02
 _SAME_OBJECTIVE = 1e-13
-_DRAWN_DIRECTIONS = 2
 
 
 @dataclass(frozen=True)
@@ -53,24 +52,23 @@ class _FlatCone:
 
     def __init__(self, jet: Jet, region: Polyhedron, rows: list[int], loose: list[int]) -> None:
         self.arithmetic = arithmetic = jet.arithmetic
-        self.tight = sorted(set(rows) - set(loose))
-        cone = CriticalCone(jet, arithmetic, self.tight, loose)
+        tight = sorted(set(rows) - set(loose))
+        cone = CriticalCone(jet, arithmetic, tight, loose)
         form = jet.reduced(region.center, cone.tangents, arithmetic)
-        self.inertia = arithmetic.inertia(form)
         self._basis = arithmetic.array(cone.tangents @ arithmetic.nullspace(form))
         self.cone = cone.within(self._basis)
 
     def in_variables(self, vectors: Matrix) -> Matrix:
         return self.arithmetic.array(self._basis @ vectors[: self._basis.shape[1]])
 
-    def draw(self, rng: np.random.Generator) -> list[Array]:
-        """Two directions of the relative interior, opposite as far as the cone allows."""
+    def draw(self, rng: np.random.Generator) -> Array:
+        """A direction of the relative interior."""
         center, span = self.cone.center.astype(float), self.cone.directions.astype(float)
         offset = span @ rng.normal(size=span.shape[1])
         room = center[self.cone.slack] / abs(offset[self.cone.slack])
         offset *= room.min() / 2 if len(room) else 1
         basis = self._basis.astype(float)
-        return [basis @ (center + side * offset)[: basis.shape[1]] for side in (1, -1)]
+        return np.asarray(basis @ (center + offset)[: basis.shape[1]])
 
 
 def flatness(jet: Jet, rows: list[int], signed: list[int]) -> Flatness | None:
@@ -86,36 +84,7 @@ def flatness(jet: Jet, rows: list[int], signed: list[int]) -> Flatness | None:
             break
         moves = jet.arithmetic.signs(flat.in_variables(flat.cone.directions)).any(axis=1)
         names = tuple(jet.problem.variables[i] for i in np.flatnonzero(moves))
-        if _neighbour(jet, flat.draw(np.random.default_rng(0))[0], *_SHORT_MOVE):
+        if _neighbour(jet, flat.draw(np.random.default_rng(0)), *_SHORT_MOVE):
             return Flatness(flat.cone.dim, names, True)
         found = found or Flatness(flat.cone.dim, names, False)
     return found
-
-
-def lies_in_a_valley(jet: Jet, rows: list[int], signed: list[int]) -> bool:
-    """The Morse-Bott condition: the curvature is positive, except along a family of solutions.
-
-    The family is sampled. In each direction drawn, it must go on with the same objective, the same
-    constraints in use, and the same inertia.
-    """
-    region = jet.multipliers(rows, signed)
-    if region.is_empty:
-        return False
-    flat = _FlatCone(jet, region, rows, sorted(set(signed).difference(region.slack)))
-    if flat.inertia[0] or not flat.cone.dim:
-        return False
-    rng = np.random.default_rng(0)
-    directions = [d for _ in range(_DRAWN_DIRECTIONS) for d in flat.draw(rng)]
-    for direction, move in [*((d, _SHORT_MOVE) for d in directions), (directions[0], _LONG_MOVE)]:
-        other = _neighbour(jet, direction, *move)
-        if other is None or not set(flat.tight) <= set(other.active):
-            return False
-        kept = [i for i in rows if i in other.active]
-        there = other.multipliers(kept, [i for i in signed if i in kept])
-        if there.is_empty or there.slack != region.slack:
-            return False
-        basis = other.tangents(flat.tight, other.arithmetic)
-        form = other.reduced(there.center, basis, other.arithmetic)
-        if other.arithmetic.inertia(form) != flat.inertia:
-            return False
-    return True

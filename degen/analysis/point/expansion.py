@@ -67,6 +67,15 @@ class Expansion:
             doubt = np.fmax(doubt, np.where(np.isfinite(values), abs(values - second.values), 0))
         return doubt
 
+    def is_steady(self, radius: float, jet: Jet) -> bool:
+        """Whether the second derivatives stay about as they are within a distance."""
+        second = self.second
+        doubt = second.with_values(self._second_doubt(np.full(len(self.x), radius)))
+        change = doubt.scaled(1 / jet.sizes, jet.lengths).select(
+            np.append(True, np.array(jet.signs) == 0)
+        )
+        return bool(abs(change.values).max(initial=0) <= _LARGEST_THRESHOLD)
+
     @property
     def _domain(self) -> tuple[Array, Array]:
         lower, upper = self.problem.bounds

@@ -16,6 +16,7 @@ import numpy as np
 from degen.analysis.point.expansion import Expansion
 from degen.analysis.point.jet import Jet, not_smooth
 from degen.analysis.point.refinement import Guess, Landing
+from degen.analysis.point.tolerance import LARGEST_TOL, is_within, widest
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.multiplier_estimate import best_multiplier
@@ -201,6 +202,16 @@ def refine(problem: Problem, x: Array, reach: float, origin: Jet) -> Reading | N
 
 
 def settle(problem: Problem, x: Array, tol: float) -> Settled:
+    settled = _settle(problem, x, float(tol))
+    if not settled.reading.is_stationary and (wide := widest(x, tol)) > tol:
+        other = _settle(problem, x, min(wide, LARGEST_TOL))
+        is_better = other.reading.is_stationary or settled.reading.jet.violated
+        if is_better and not other.doubt and not other.reading.jet.violated:
+            return other if is_within(x, other.reading.jet.point, tol) else settled
+    return settled
+
+
+def _settle(problem: Problem, x: Array, tol: float) -> Settled:
     start = Expansion(problem, x)
     if not start.is_finite:
         # A solver may stop just outside a bound, where the formulas are undefined.
@@ -208,7 +219,7 @@ def settle(problem: Problem, x: Array, tol: float) -> Settled:
         offset = float(np.linalg.norm(inside - x))
         if not 0 < offset <= tol / 2:
             raise not_smooth(problem, x)
-        return settle(problem, inside, tol - offset)
+        return _settle(problem, inside, tol - offset)
     search = _Search(start, tol)
     signs = _signs(search.values, start.reach(tol) + start.value_doubt(search.rounding))
     found = [] if _is_violated(problem, signs).any() else search.candidates()

@@ -9,6 +9,8 @@ from degen.numerics.arrays import Array
 # Solvers work to a relative accuracy in large variables: Ipopt relaxes each bound by 1e-8 of its
 # size. So by default a variable beyond the second figure may be off by the first of its size.
 RELATIVE_TOL, _LARGE = 1e-7, 10.0
+# Refinement is local, and the analysis takes a tol below 1.
+LARGEST_TOL = 0.5
 
 
 class DefaultTol(float):
@@ -16,6 +18,8 @@ class DefaultTol(float):
 
 
 DEFAULT_TOL: float = DefaultTol(1e-6)
+# What a solver is held to.
+SOLVED_TOL: float = DefaultTol(1e-7)
 
 
 def allowances(x: Array, tol: float) -> Array:
@@ -31,3 +35,10 @@ def is_within(x: Array, other: Array, tol: float) -> bool:
 def widest(x: Array, tol: float) -> float:
     """The Euclidean distance beyond which nothing is within tol of x."""
     return float(np.hypot(tol, np.linalg.norm(allowances(x, tol))))
+
+
+def near_miss(distance: float) -> str:
+    """How far a solution is, and the tol of one digit that would pass."""
+    unit = 10.0 ** np.floor(np.log10(distance))
+    passing = np.ceil(1.05 * distance / unit) * unit
+    return f"a solution is {distance:.1e} away, so a tol of {passing:.2g} would pass"

@@ -1,0 +1,111 @@
+"""From the conditions and the search to one verdict, which always carries its evidence.
+
+A condition that holds in exact arithmetic, or at a regular point, is a proof. Any other "yes" must
+survive the search for a lower point, and every "no" needs one.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from decimal import Decimal
+
+import mpmath
+import numpy as np
+
+from degen.analysis.complementarity.mpcc import Complementarity
+from degen.analysis.optimality.search import FEW_VARIABLES, Finding
+from degen.analysis.optimality.squares import without_powers
+from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.point.jet import Jet
+from degen.errors import LimitExceeded, Undecided
+from degen.model.evaluator import Evaluator
+from degen.model.problem import Notes, Problem
+from degen.numerics.arrays import Array
+from degen.numerics.rank import EPSILON
+
+# With up to this many biactive pairs, each branch is searched by itself as well.
+_FEW_FORKS = 3
+# A constant of this many digits was probably rounded, and is then off by a few roundings.
+_ROUNDED_DIGITS, _DATA_ROUNDING = 14, 64 * EPSILON
+_MOST_NAMED = 6
+_SURVIVED = "a search in high precision found no lower feasible point nearby"
+
+
+def _branches(problem: Problem, mpcc: Complementarity | None) -> Iterator[Problem]:
+    """Smooth pieces of the feasible set: one that is known to lead down, or else all if few."""
+    if mpcc is None or not mpcc.forks:
+        return
+    chosen = list(mpcc.branches()) if len(mpcc.forks) <= _FEW_FORKS else []
+    with contextlib.suppress(LimitExceeded, Undecided):
+        chosen = chosen if (steepest := mpcc.descending_branch) is None else [steepest]
+    formulas, roots = problem.evaluator.formulas, problem.evaluator.formulas.roots
+    for zero in chosen:
+        rows, signed = mpcc.branch(zero)
+        held = [i for i in rows if i not in signed]
+        others = [i for i in range(len(roots) - 1) if i not in held and i not in mpcc.products]
+        piece = formulas.with_roots(formulas.graph, [roots[i + 1] for i in (-1, *held, *others)])
+        yield Problem.of(Evaluator(replace(piece, n_eq=len(held))), Notes(problem.name))
+
+
+def find(
+    problem: Problem, mpcc: Complementarity | None, search: Callable[[Problem], Finding]
+) -> Finding:
+    """The first witness on the whole feasible set or on a branch; else the minimiser."""
+    found, obstacle = None, None
+    for piece in (problem, *_branches(problem, mpcc)):
+        try:
+            finding = search(without_powers(piece) or piece)
+        except (LimitExceeded, Undecided) as error:
+            obstacle = error
+            continue
+        if finding.witness:
+            return finding
+        found = found or finding
+    return found if found and not obstacle else Finding(obstacle=str(obstacle))
+
+
+def _is_within_data_rounding(jet: Jet, finding: Finding, x: Array) -> bool:
+    """Whether the gain is no more than the rounding of the problem's constants could cause."""
+    constants = jet.problem.evaluator.derivatives.tape.numbers.values()
+    lengths = (len(Decimal(repr(float(c))).normalize().as_tuple().digits) for c in constants if c)
+    way = abs((np.array(finding.witness, dtype=float) - x) / jet.lengths.astype(float)).sum()
+    is_small = finding.gain <= _DATA_ROUNDING * float(jet.sizes[0]) * way
+    return is_small and max(lengths) >= _ROUNDED_DIGITS
+
+
+def _way_down(problem: Problem, x: Array, finding: Finding) -> str:
+    assert finding.witness
+    move = [w - v for w, v in zip(finding.witness, x.tolist(), strict=True)]
+    longest = max(map(abs, move))
+    shares = np.array([float(v / (longest or 1)) for v in move])
+    moving = [j for j in np.argsort(-abs(shares), kind="stable") if abs(shares[j]) >= 5e-4]
+    named = [f"{problem.variables[j]} {shares[j]:+.3g}" for j in sorted(moving[:_MOST_NAMED])]
+    more = f" and {len(moving) - len(named)} more" * (len(moving) > len(named))
+    gain, distance = (
+        mpmath.nstr(v, 2, min_fixed=0, max_fixed=0) for v in (finding.gain, mpmath.norm(move))
+    )
+    return (
+        f"the objective is {'higher' if problem.maximize else 'lower'} by {gain} at a feasible "
+        f"point {distance} away, in the direction {', '.join(named)}{more}"
+    )
+
+
+def weigh(jet: Jet, x: Array, conditions: Verdict, finding: Finding, is_firm: bool) -> Verdict:
+    """``is_firm`` says that the conditions were tested at the very point that is meant."""
+    if finding.witness:
+        is_quadratic = jet.problem.evaluator.is_quadratic.all()
+        if conditions and is_quadratic and _is_within_data_rounding(jet, finding, x):
+            return replace(conditions, reason=f"{conditions.reason}, up to rounded constants")
+        way, agrees = _way_down(jet.problem, x, finding), conditions.answer == "no" and is_firm
+        reason = f"{conditions.reason}; {way}" if agrees else way
+        return Verdict("no", reason, is_proved=agrees, witness=finding.witness)
+    if conditions:
+        return conditions
+    if finding.obstacle:
+        opening = "it seems that " * (conditions.answer == "no")
+        return Verdict("undecided", f"{opening}{conditions.reason}; {finding.obstacle}")
+    if conditions.answer == "no" and is_firm and (jet.is_exact or jet.problem.n > FEW_VARIABLES):
+        return Verdict("undecided", f"{conditions.reason}, yet {_SURVIVED}")
+    return Verdict("yes", _SURVIVED)

@@ -1,0 +1,187 @@
+"""One point under examination: the reading that its facts are about, and its verdict."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from degen.analysis.complementarity.fischer_burmeister import as_pairs
+from degen.analysis.complementarity.mpcc import Complementarity, complementarity
+from degen.analysis.linear.arithmetic import Matrix
+from degen.analysis.multipliers.close_calls import close_calls
+from degen.analysis.optimality.conditions import judge
+from degen.analysis.optimality.decision import find, weigh
+from degen.analysis.optimality.search import Finding, search_at, search_near
+from degen.analysis.optimality.squares import without_powers
+from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.point.jet import Jet, NotSmooth, exact_jet
+from degen.analysis.point.settling import CLOSE, Settled, settle
+from degen.analysis.point.tolerance import LARGEST_TOL, allowances, is_within, widest
+from degen.errors import LimitExceeded
+from degen.model.faults import find_kinks
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array
+from degen.numerics.rank import EPSILON
+
+# Descent may stall on a kink, so a witness there must gain this many times what a slope could
+# within tol.
+_KINK_MARGIN = 10
+
+
+class Examination:
+    def __init__(self, problem: Problem, point: Matrix, tol: float) -> None:
+        self._x, self._tol, self._is_exact = point.astype(float), tol, point.dtype == object
+        box = 2 * (
+            EPSILON * (1 + abs(self._x)) if self._is_exact else tol + allowances(self._x, tol)
+        )
+        kinks = find_kinks(problem.evaluator, self._x, 2 * box, roots_only=True)
+        if pairs := as_pairs(problem, [function - 1 for function, _ in kinks]):
+            problem, kinks = pairs, find_kinks(pairs.evaluator, self._x, 2 * box, roots_only=True)
+        self.problem = problem
+        self._kink = "" if self._is_exact or not kinks else f"{kinks[0][1]} has a kink within tol"
+        self._first: Settled | None = None
+        if self._is_exact:
+            self._first_jet, self.value = exact_jet(problem, point, tol)
+        else:
+            with np.errstate(all="ignore"):
+                self._first = settle(problem, point, tol)
+                self._first_jet = self._first.reading.jet
+                self.value = float(problem.objective(point))
+
+    @cached_property
+    def _settled(self) -> Settled | None:
+        """Where Newton's method in floats fails, as at flat points, the search finds the point."""
+        first = self._first
+        if first is None or first.reading.is_stationary or self._first_jet.violated:
+            return first
+        with np.errstate(all="ignore"):
+            seems_stationary = first.doubt or not first.reading.alternatives[1].kkt.is_empty
+            if seems_stationary and (found := self._finding.minimiser) is not None:
+                found = np.where(abs(found) < EPSILON * self._tol, 0, found)
+                with contextlib.suppress(NotSmooth):
+                    other = settle(self.problem, found, self._tol / CLOSE)
+                    if other.reading.is_stationary and not other.doubt:
+                        return other
+        return first
+
+    @cached_property
+    def jet(self) -> Jet:
+        return self._settled.reading.jet if self._settled else self._first_jet
+
+    @cached_property
+    def _first_mpcc(self) -> Complementarity | None:
+        return complementarity(self._first_jet)
+
+    @cached_property
+    def mpcc(self) -> Complementarity | None:
+        return self._first_mpcc if self.jet is self._first_jet else complementarity(self.jet)
+
+    @cached_property
+    def _close_readings(self) -> list[str]:
+        if self._settled is None or self.jet.violated:
+            return []
+        with np.errstate(all="ignore"):
+            return close_calls(self.jet, self._settled.reading.alternatives)
+
+    @property
+    def close_calls(self) -> list[str]:
+        kink = [f"smoothness is a close call: {self._kink}"] if self._kink else []
+        return [*kink, *(self._settled.calls if self._settled else ()), *self._close_readings]
+
+    def _pairs(self, *, first: bool = False) -> Complementarity | None:
+        try:
+            return self._first_mpcc if first else self.mpcc
+        except LimitExceeded:
+            return None
+
+    @cached_property
+    def _finding(self) -> Finding:
+        jet = self._first_jet
+        return find(
+            self.problem,
+            self._pairs(first=True),
+            lambda piece: (
+                search_at(piece, jet.point.tolist())
+                if self._is_exact
+                else search_near(piece, self._x, jet.point, self._tol)
+            ),
+        )
+
+    @cached_property
+    def conditions(self) -> Verdict:
+        """What the optimality conditions say of the refined point, unchecked."""
+        jet, settled = self.jet, self._settled
+        with np.errstate(all="ignore"):
+            verdict = judge(jet, self._pairs(), settled.reading.landing.doubt if settled else None)
+        if verdict.answer == "undecided" and (restated := without_powers(self.problem)):
+            with contextlib.suppress(NotSmooth):
+                offset = float(np.linalg.norm(self._x - jet.point.astype(float)))
+                rest = max(self._tol - offset, self._tol / CLOSE)
+                other = Examination(restated, jet.point, rest).conditions
+                if other or (other.answer == "no" and jet.is_exact):
+                    return replace(other, reason=f"with c = 0 for each power of c, {other.reason}")
+        if settled is None or jet.violated:
+            return verdict
+        if settled.doubt:
+            return Verdict("undecided", settled.doubt)
+        if verdict and not settled.reading.is_stationary and not jet.kkt.is_empty:
+            return Verdict("undecided", "it is nearly stationary, but could not be refined")
+        return verdict
+
+    def _needs_no_search(self) -> bool:
+        """A strict minimiser at which a constraint qualification holds survives rounding."""
+        if self._settled is None:
+            return True
+        jet, mpcc, reading = self.jet, self._pairs(), self._settled.reading
+        if not self.conditions.is_strict or self._close_readings or not reading.is_stationary:
+            return False
+        is_regular = self.problem.linear_rows[list(jet.active)].all() or jet.mfcq
+        if not (is_regular or (mpcc and mpcc.licq)):
+            return False
+        with np.errstate(all="ignore"):
+            return reading.landing.expansion.is_steady(reading.tol, jet)
+
+    def _across_a_kink(self) -> Verdict:
+        verdict, finding = Verdict("undecided", self._kink), self._finding
+        if not finding.witness:
+            return verdict
+        points = (self._x, np.array(finding.witness, dtype=float))
+        slope = np.fmax(*(np.linalg.norm(self.problem.gradient(z)) for z in points))
+        if finding.gain > _KINK_MARGIN * slope * widest(self._x, self._tol):
+            return weigh(self.jet, self._x, verdict, finding, is_firm=False)
+        return verdict
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        conditions, settled = self.conditions, self._settled
+        if self.jet.violated:
+            return conditions
+        if self._kink:
+            return self._across_a_kink()
+        if conditions and self._needs_no_search():
+            return conditions
+        if self._close_readings and self._finding.obstacle:
+            conditions = Verdict("undecided", self._close_readings[0])
+        is_firm = settled is None or not self._close_readings
+        return weigh(self.jet, self._x, conditions, self._finding, is_firm)
+
+    @cached_property
+    def missed_solution(self) -> Array | None:
+        """A local solution that is beyond tol, but within `CLOSE` times it."""
+        if self._first is None or self.verdict.answer != "no":
+            return None
+        wide = min(CLOSE * widest(self._x, self._tol), LARGEST_TOL)
+        if self.jet.violated:
+            start, tol = (self._x if self._first.calls else None), wide
+        else:
+            witness = np.array(self._finding.witness, dtype=float)
+            start, tol = (witness if self._finding.is_at_rest else None), float(self._tol)
+        if start is not None and is_within(self._x, start, wide):
+            with contextlib.suppress(NotSmooth):
+                other = Examination(self.problem, start, tol)
+                if other.verdict and not is_within(self._x, other.jet.point, self._tol):
+                    return np.asarray(other.jet.point)
+        return None

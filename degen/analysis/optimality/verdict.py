@@ -1,0 +1,43 @@
+"""Whether a point is a local solution, with the evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a point is a local solution, and why.
+
+    Attributes
+    ----------
+    answer : literal
+        "yes", "no" or "undecided". Only a yes is true.
+    reason : str
+        Why, in words.
+    is_strict : bool
+        Whether it is proved to be a strict minimiser.
+    is_proved : bool
+        Whether a theorem gives the answer, and not a search alone.
+    witness : tuple of mpmath numbers
+        For a "no" at a feasible point: a point nearby that is feasible to 1e-40, and lower than
+        anything within tol. Else None.
+    """
+
+    answer: Literal["yes", "no", "undecided"]
+    reason: str
+    is_strict: bool = False
+    is_proved: bool = False
+    witness: tuple[Any, ...] | None = field(default=None, repr=False)
+
+    def __bool__(self) -> bool:
+        return self.answer == "yes"
+
+    def __str__(self) -> str:
+        if self.answer != "yes":
+            return (
+                f"{'not a local solution' if self.answer == 'no' else 'undecided'}: {self.reason}"
+            )
+        basis = "proved" if self.is_proved else "not proved"
+        return f"a {'strict ' * self.is_strict}local solution: {self.reason} ({basis})"
