@@ -22,6 +22,7 @@ class Status(Enum):
     UNBOUNDED = "unbounded"
     ROUNDING_LIMIT = "rounding limit"
     DIVERGED = "diverged"
+    PLATEAU = "plateau"
 
     @property
     def message(self) -> str:
@@ -57,6 +58,8 @@ _MESSAGES = {
     "leaves the residual above tol. Rescale the problem, or raise tol.",
     Status.DIVERGED: "A variable grows without bound while next to nothing is gained, so the "
     "infimum is probably not attained. Bound that variable, or restate the model.",
+    Status.PLATEAU: "The objective still falls here, but too slowly for floats to show. Start "
+    "where it depends on every variable, or rescale the problem.",
 }
 
 

@@ -87,10 +87,15 @@ class Limits:
         for slot, value in zip(program.inputs, point, strict=True):
             values[slot] = value
         after_pole: set[Slot] = set()
+        # A zero that an exponential left by underflow is no pole, and the search would be long.
+        underflowed: set[Slot] = set()
         for slot, operation, arguments in program.steps:
             given = [values[argument] for argument in arguments]
             value = values[slot] = operation.functions[backend](*given)
-            if abs(value) < np.inf:
+            is_lost = not underflowed.isdisjoint(arguments)
+            if value == 0 and (is_lost or (operation.name == "exp" and given[0] > -np.inf)):
+                underflowed.add(slot)
+            if abs(value) < np.inf or is_lost:
                 continue
             if after_pole.isdisjoint(arguments) and not _is_pole(operation, value, given):
                 continue

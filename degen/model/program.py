@@ -40,6 +40,11 @@ class Program:
     def has_pole(self) -> bool:
         return any(operation.has_pole for _, operation, _ in self.steps)
 
+    @cached_property
+    def calls(self) -> int:
+        """How many steps are no plain arithmetic."""
+        return sum(operation.source is None for _, operation, _ in self.steps)
+
     def constants(self, backend: Backend) -> Any:
         """A new table of values by slot, in which the constants are filled in."""
         tape = self.tape

@@ -13,7 +13,14 @@ from degen.analysis import DEFAULT_TOL, Analysis, Verdict, analyze
 from degen.analysis.analysis import is_too_large
 from degen.analysis.linear.arithmetic import in_passing
 from degen.analysis.point.jet import NotSmooth
-from degen.analysis.point.tolerance import LARGEST_TOL, allowances, is_within, near_miss, widest
+from degen.analysis.point.tolerance import (
+    LARGEST_TOL,
+    allowances,
+    is_within,
+    near_miss,
+    passing_tol,
+    widest,
+)
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points, is_precise, norm
@@ -83,7 +90,7 @@ class Assessment:
             if not self.verdict and not self.verdict.reason.startswith(_MISSED):
                 parts.append(f"that point is {self.verdict}")
             elif not self.verdict:
-                parts[0] += f", so {near_miss(self.distance).partition(', so ')[2]}"
+                parts.append(f"a tol of {passing_tol(self.distance):g} would pass")
         parts.append(
             f"the violation is {self.feasibility:.1e} and the KKT residual {self.residual:.1e}"
         )

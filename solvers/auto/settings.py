@@ -18,6 +18,8 @@ MAX_VARIABLES = 2000
 ORDINARY_SIZES = (0.02, 50.0)
 # The problem is scaled anew once a variable has grown, or all have shrunk, by these factors.
 RESCALING_GROWTH, RESCALING_DECAY = 8.0, 1000.0
+# A run is repeated from its end if a length exceeds both its variable and 1 by this factor.
+STALE = 100.0
 # Restoration scales anew after this many steps, if a constraint's size has changed by the factor.
 RESCALING_STEPS, RESCALING_DRIFT = 5, 16.0
 # When each variable is scaled by its own value, none is given less than this share of its length.
@@ -154,6 +156,24 @@ ESCAPE_DECREASE = 1e-7
 # A move is projected onto the constraints in at most so many steps, to this share of its length.
 PROJECTION_STEPS, PROJECTION_ACCURACY = 30, 1e-8
 
+# The review of an outcome
+
+# An outcome is reviewed, and mended, at most this often.
+REVIEWS = 4
+# A multiplier or a curvature below this share of the largest may be 0.
+WEAK_FORCE, FLAT = 1e-6, 1e-6
+# Along this many flat directions, the objective is sampled at so many distances, each after at most
+# so many steps to the valley's floor.
+SAMPLED_DIRECTIONS, SAMPLES, VALLEY_STEPS = 3, 31, 3
+# The first distance, and the one from which a level direction is given up.
+FIRST_SAMPLE, LAST_SAMPLE = 1e-3, 100.0
+# The search in high precision takes at most about half a second, and goes this far out.
+REVIEW_OPERATIONS, FAR_DIGITS, FARTHEST = 500_000, 150, 1e15
+# Gains that keep this share from one stage to the next do not shrink: a logarithm's are constant.
+UNDIMINISHED = 0.95
+# A start at which a function or a derivative is undefined is moved by these shares of its size.
+NUDGES = (1e-6, 1e-2)
+
 # The interior-point method, with the values of Waechter and Biegler where they have one
 
 # The barrier parameter. Once the error is within the tolerance times it, it falls by the decay or
@@ -187,3 +207,5 @@ POLISHING_STEPS = 5
 SAME_ANSWER = 1e-6
 # A later solution replaces an earlier one if its objective is lower by this share.
 IMPROVEMENT = 1e-8
+# A point that is no answer must be lower by this share, which its violation could not explain.
+CLEARLY_LOWER = 1e-3

@@ -15,10 +15,11 @@ from degen.numerics.rank import EPSILON
 from solvers.auto import settings
 from solvers.auto.finish import examined
 from solvers.auto.interior import InteriorPoint
+from solvers.auto.review import objection
 from solvers.auto.scaling import Frame, Iterate, guess_units
 from solvers.auto.sqp import FunnelSqp, Phase
 from solvers.auto.structure import Box, Structure
-from solvers.auto.verdict import Outcome, lost_digits
+from solvers.auto.verdict import Outcome, has_run_away, lost_digits
 from solvers.point import Point
 from solvers.status import Status
 
@@ -32,13 +33,18 @@ def _is_defined(point: Point) -> bool:
 
 
 def inside_the_bounds(point: Point) -> Point:
-    """The start on or within the bounds, and off them if the functions are undefined there."""
+    """The start on or within the bounds, and moved a little if it has no value or slope there."""
     structure = Structure(point.model)
     box, y = Box(structure.bounds), np.where(structure.is_equality, point.y, point.y.clip(0))
     start = point.at(box.clip(point.x), y)
     if _is_defined(start):
         return start
-    return point.at(box.interior(start.x, np.maximum(abs(start.x), 1)), y)
+    lengths = np.maximum(abs(start.x), 1)
+    inside = box.interior(start.x, lengths)
+    ahead = lengths * np.random.default_rng(0).uniform(0.5, 1, len(inside))
+    moves = [0, *(sign * share for share in settings.NUDGES[::-1] for sign in (1, -1))]
+    others = (point.at(box.interior(inside + move * ahead, lengths), y) for move in moves)
+    return next(filter(_is_defined, others), start)
 
 
 def _preference(outcome: Outcome) -> tuple[int, float]:
@@ -65,6 +71,10 @@ def _is_better(new: Outcome, old: Outcome) -> bool:
     if old.status is Status.FRITZ_JOHN and distance <= blur:
         return False
     (rank, value), (old_rank, old_value) = _preference(new), _preference(old)
+    if {rank, old_rank} == {0, 2} and np.isfinite(value + old_value):
+        # A feasible point that is clearly lower beats an answer, whatever its status.
+        margin = settings.CLEARLY_LOWER * max(1, abs(value), abs(old_value))
+        return value < old_value + (margin if rank == 0 else -margin)
     if (old.status, new.status) == (Status.ROUNDING_LIMIT, Status.CONVERGED):
         old_value += settings.IMPROVEMENT * max(old.iterate.frame.size, abs(old_value))
     return (rank, value + settings.IMPROVEMENT * abs(value) / 2) < (old_rank, old_value)
@@ -183,28 +193,55 @@ class Portfolio:
             yield strategy
 
     def run(self) -> Phase[Outcome]:
-        self.best = first = yield from self._plain(self.start)
+        self.best = first = yield from self._reviewed(self._plain(self.start))
         for strategy in self._strategies(first):
-            outcome = yield from strategy()
+            outcome = yield from self._reviewed(strategy())
             if outcome is not None and _is_better(outcome, self.best):
                 self.best = outcome
         if self.best.status in _STOPPED_SHORT:
             # At a singular root of high order, no method gets the violation down to rounding.
             limit = examined(self.best.iterate, 1.0)
-            if limit.meets(self.tol):
+            if limit.meets(self.tol) and not objection(limit.iterate, is_an_answer=True):
                 return Outcome(Status.CONVERGED, limit.iterate)
-        self.best = yield from self._polished(self.best)
-        return (yield from self._without_stale_scales(self.best))
+        return (yield from self._polished(self.best))
 
-    def _without_stale_scales(self, solution: Outcome) -> Phase[Outcome]:
-        """The scales of a far start can make a real slope look like rounding."""
-        if solution.status is not Status.ROUNDING_LIMIT:
-            return solution
-        units = guess_units(solution.point, self.structure)
-        if (solution.iterate.frame.lengths / units).max() <= settings.RESCALING_GROWTH:
-            return solution
-        outcome = yield from self._plain(solution.point, units)
-        return outcome if _is_better(outcome, solution) else solution
+    def _afresh(self, point: Point) -> Phase[Outcome]:
+        """With the scales of this point, and not those of the start."""
+        return self._plain(point, np.minimum(self.units, np.maximum(abs(point.x), 1)))
+
+    def _has_stale_scales(self, outcome: Outcome) -> bool:
+        """The scales of a far start make a real slope or curvature look like rounding."""
+        lengths = outcome.iterate.frame.lengths
+        growth = (lengths / np.maximum(abs(outcome.point.x), 1)).max()
+        return bool(growth > settings.STALE) and outcome.status is not Status.UNBOUNDED
+
+    def _reviewed(self, phase: Phase[Any]) -> Phase[Any]:
+        """The phase's outcome once nothing speaks against it, or what that leads to."""
+        outcome: Outcome | None = yield from phase
+        for remaining in reversed(range(settings.REVIEWS)):
+            if outcome is None or outcome.status is Status.UNBOUNDED:
+                break
+            if remaining and self._has_stale_scales(outcome):
+                fresh = yield from self._afresh(outcome.point)
+                outcome = outcome if _is_better(outcome, fresh) else fresh
+            is_feasible = abs(outcome.point.violation).max(initial=0) <= settings.LARGEST_VIOLATION
+            if not (outcome.is_an_answer or is_feasible or outcome.status is Status.DIVERGED):
+                break
+            is_stuck = outcome.status is not Status.CONVERGED or remaining + 1 < settings.REVIEWS
+            if is_feasible and is_stuck and has_run_away(outcome.iterate, self._framed(self.start)):
+                return Outcome(Status.UNBOUNDED, outcome.iterate)
+            found = objection(outcome.iterate, is_an_answer=outcome.is_an_answer)
+            if found is None:
+                break
+            point = outcome.point.at(found.x, outcome.point.y)
+            if found.status:
+                return Outcome(found.status, outcome.iterate.frame.at(point))
+            if not remaining:
+                return Outcome(Status.PLATEAU, outcome.iterate) if outcome.is_an_answer else outcome
+            yield outcome.iterate.report("finish")
+            yield outcome.iterate.frame.at(point).report("escape")
+            outcome = yield from self._afresh(point)
+        return outcome
 
     def _polished(self, solution: Outcome) -> Phase[Outcome]:
         """Where variables differ by many orders, the small ones need scales of their own."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import contextlib
+import decimal
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, getcontext
 from typing import Any
 
+import mpmath
 import numpy as np
 
 from degen.analysis.optimality.elimination import (
@@ -20,7 +23,9 @@ from degen.analysis.optimality.elimination import (
 )
 from degen.errors import LimitExceeded
 from degen.model.problem import Problem
+from degen.numerics.arrays import Array
 from degen.numerics.deflation import multiplicity
+from degen.numerics.rank import EPSILON
 
 Point = Sequence[Decimal]
 # Rounding is measured at one point, against this many more digits, and enlarged by this factor.
@@ -29,6 +34,17 @@ _MORE_DIGITS, _NOISE_MARGIN = 15, Decimal("1e8")
 _MOST_RESTORING_STEPS = 60
 # A constraint that needs a step of more radii than this is left to the others.
 _LONGEST_STEP = 4
+# An elementary function costs about this many multiplications.
+_CALL_COST = 50
+_FLOAT_ROUNDING = 64 * EPSILON
+
+
+@contextlib.contextmanager
+def precision(digits: int) -> Iterator[None]:
+    """Decimal and mpmath arithmetic that neither overflows nor raises."""
+    context = decimal.Context(digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
+    with decimal.localcontext(context), mpmath.workdps(digits):
+        yield
 
 
 class Budget:
@@ -85,7 +101,7 @@ class Ball:
 
     def _run(self, order: int, x: Point) -> list[Any]:
         program = self.problem.evaluator.program(order)
-        self.budget.spend(len(program.steps) + len(program.outputs) + len(x))
+        self.budget.spend(len(program.steps) + _CALL_COST * program.calls + len(x))
         return program.run("decimal", x)
 
     def _bounds(self) -> list[tuple[int, bool, Decimal]]:
@@ -141,6 +157,24 @@ class Ball:
             for row, i, j, value in zip(*self._indices[2], fine[2], strict=True)
             if row == 0 and i == j and value.is_finite()
         }
+
+    def around(self, center: Point, radius: Decimal) -> Ball:
+        return Ball(self.problem, center, self.units, radius, self.budget)
+
+    def without_rim(self, held: Iterable[int]) -> tuple[int, ...]:
+        return tuple(row for row in held if row != self.rim)
+
+    def touching(self, x: Point, reach: Decimal) -> list[int]:
+        """The inequalities that are active, or would be after so short a move."""
+        values, first = self.values(x), self.gradients(x)
+        rows = self.without_rim(self.inequalities)
+        return [i for i in rows if -values[i] <= reach * largest(first[i]) + self.noise[i]]
+
+    def enter(self, x: Array) -> Spot | None:
+        """From a float point to a feasible one, on the inequalities that it seems to lie on."""
+        point = [Decimal(value) for value in x.tolist()]
+        rounding = Decimal(_FLOAT_ROUNDING * abs(x).max())
+        return self.restore(point, self.touching(point, rounding)) or self.restore(point)
 
     def variables_of(self, row: int) -> list[int]:
         rows, columns = self.problem.evaluator.derivatives.first.indices

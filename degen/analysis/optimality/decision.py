@@ -15,7 +15,8 @@ import mpmath
 import numpy as np
 
 from degen.analysis.complementarity.mpcc import Complementarity
-from degen.analysis.optimality.search import FEW_VARIABLES, Finding
+from degen.analysis.optimality.search import Finding
+from degen.analysis.optimality.shell import FEW_VARIABLES
 from degen.analysis.optimality.squares import without_powers
 from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.jet import Jet

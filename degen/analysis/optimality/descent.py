@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
@@ -20,6 +20,8 @@ _SHARES = tuple(Decimal(4) ** -k for k in range(7))
 _PARABOLA = Decimal("0.02")
 # Before a constraint is released, the steps along it have shrunk to this share of the radius.
 _SMALL_STEP = Decimal("1e-3")
+# From one ball to the next on the way out.
+_GROWTH = 30
 
 
 def floor_of(ball: Ball, spot: Spot) -> Decimal:
@@ -81,11 +83,11 @@ def descend(
     goal: Decimal | None = None,
     *,
     most: int | None = None,
-    until: Callable[[Spot], bool] | None = None,
+    to_the_rim: bool = False,
 ) -> Spot:
     """Go down until nothing is left to gain, or the ``goal`` is passed or out of reach.
 
-    Only the ``most`` stiffest modes move. ``until`` may end the descent at any spot.
+    Only the ``most`` stiffest modes move. With ``to_the_rim``, it ends on reaching that.
     """
     frozen: set[int] = set()
     released: set[object] = set()
@@ -94,7 +96,9 @@ def descend(
             return spot
         model = Model(ball, spot, frozen, most)
         spot = replace(spot, held=model.held, prospect=model.prospect)
-        if (goal is not None and floor_of(ball, spot) > goal) or (until and until(spot)):
+        if (goal is not None and floor_of(ball, spot) > goal) or (
+            to_the_rim and ball.rim in spot.held
+        ):
             return spot
         moves = model.moves()
         if not moves or largest(moves[0].step) <= _SMALL_STEP * ball.radius:
@@ -120,3 +124,14 @@ def descend(
             # The model is wrong here, as where a constraint's gradient vanishes. Others may move.
             frozen.add(max(moves[0].step, key=lambda j: abs(moves[0].step[j])))
     return spot
+
+
+def outward(ball: Ball, spot: Spot, farthest: Decimal) -> Iterator[tuple[Ball, Spot]]:
+    """Descent in ever larger balls with this center, for as long as it ends on their rims."""
+    while True:
+        ball = ball.around(ball.center, min(_GROWTH * ball.radius, farthest))
+        inside = ball.restore(spot.x, ball.without_rim(spot.held))
+        spot = descend(ball, inside or replace(spot, values=ball.values(spot.x)), to_the_rim=True)
+        yield ball, spot
+        if ball.rim not in spot.held or ball.radius >= farthest:
+            return

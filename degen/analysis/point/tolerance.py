@@ -37,8 +37,11 @@ def widest(x: Array, tol: float) -> float:
     return float(np.hypot(tol, np.linalg.norm(allowances(x, tol))))
 
 
-def near_miss(distance: float) -> str:
-    """How far a solution is, and the tol of one digit that would pass."""
+def passing_tol(distance: float) -> float:
+    """The distance, rounded up to one digit."""
     unit = 10.0 ** np.floor(np.log10(distance))
-    passing = np.ceil(1.05 * distance / unit) * unit
-    return f"a solution is {distance:.1e} away, so a tol of {passing:.2g} would pass"
+    return float(f"{np.ceil(1.05 * distance / unit) * unit:.2g}")
+
+
+def near_miss(distance: float) -> str:
+    return f"a solution is {distance:.1e} away, so a tol of {passing_tol(distance):g} would pass"

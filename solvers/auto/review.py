@@ -1,0 +1,206 @@
+"""A second look at an outcome, by values and not by the derivatives that led to it.
+
+Derivatives cannot tell a flat minimum from a flat saddle or a plateau, nor a slow run from an
+unbounded one. So the objective is sampled along the flat directions. A model with formulas is also
+searched in high precision, which follows curved valleys and does not overflow.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from degen.analysis.optimality.ball import Ball, Budget, precision
+from degen.analysis.optimality.descent import outward
+from degen.analysis.optimality.search import search_near
+from degen.analysis.optimality.squares import without_powers
+from degen.errors import LimitExceeded, Undecided
+from degen.model.problem import Problem
+from degen.numerics import lapack
+from degen.numerics.arrays import Array, norm, prepend
+from degen.numerics.rank import EPSILON, STEERING, SVD
+from solvers.auto import settings
+from solvers.auto.active_set import within_reach
+from solvers.auto.escape import projected
+from solvers.auto.scaling import Iterate, length
+from solvers.status import Status
+
+
+@dataclass(frozen=True)
+class Objection:
+    """A better point to go on from or, with a ``status``, the point that shows that status."""
+
+    x: Array
+    status: Status | None = None
+
+
+class _Landscape:
+    """The directions that keep the constraints with a multiplier: ``flat`` ones, in which the
+    curvature is not clearly positive, and stiff ones.
+    """
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, duals, rows = iterate, iterate.duals, iterate.rows
+        hessian = iterate.curvatures.weighted(prepend(1, duals))
+        forces, stiffness = abs(duals) * norm(rows), abs(hessian).max()
+        is_firm = forces > settings.WEAK_FORCE * max(forces.max(initial=0), stiffness)
+        basis = SVD(rows[iterate.structure.is_equality | is_firm], STEERING).kernel
+        values, vectors = np.zeros(0), np.zeros((0, 0))
+        if basis.size:
+            values, vectors = lapack.eigh(basis.T @ hessian @ basis)
+        is_flat = values <= settings.FLAT * max(stiffness, 1)
+        self.flat, self._stiff = basis @ vectors[:, is_flat], basis @ vectors[:, ~is_flat]
+        self._curvatures = values[~is_flat]
+
+    def _sample(self, step: Array) -> Iterate | None:
+        """A feasible point on the floor of the valley, which may curve away from the step."""
+        trial, accuracy = self.iterate, settings.VALUE_NOISE * EPSILON * max(1, length(step))
+        best = None
+        for _ in range(settings.VALLEY_STEPS if self._stiff.size else 1):
+            found = projected(trial.moved(trial.admissible(step)), accuracy)
+            if found is None or (best and found.objective >= best.objective):
+                break
+            trial = best = found
+            slope = (trial.gradient + trial.duals @ trial.rows) @ self._stiff
+            step = -self._stiff @ (slope / self._curvatures)
+        return best
+
+    def _lowest_of(self, steps: Iterable[Array]) -> Iterate | None:
+        """Up to where the objective first rises, or has stayed level for long."""
+        best = start = self.iterate
+        noise = settings.VALUE_NOISE * EPSILON * (abs(start.objective) + length(start.gradient))
+        for step in steps:
+            trial = self._sample(step)
+            if trial is None or trial.objective > best.objective + noise:
+                break
+            # Near a cusp, rounding lets a short move gain by breaking a constraint.
+            has_moved = length(trial.x - start.x) > length(step) / 4
+            if has_moved and trial.objective < best.objective - noise:
+                best = trial
+            elif length(step) > settings.LAST_SAMPLE:
+                break
+        return None if best is start else best
+
+    def lower_point(self) -> Objection | None:
+        iterate, flat = self.iterate, self.flat
+        directions = list(flat.T[: settings.SAMPLED_DIRECTIONS])
+        if flat.shape[1] > 1:
+            inward = -iterate.rows[within_reach(iterate, settings.FINAL_RADIUS)].sum(axis=0)
+            drawn = np.random.default_rng(0).normal(size=(2, len(flat)))
+            directions += [flat @ (part @ flat) for part in (inward, -iterate.gradient, *drawn)]
+        distances = np.geomspace(settings.FIRST_SAMPLE, settings.FARTHEST, settings.SAMPLES)
+        ways = [
+            np.outer(distances, sign * direction / length(direction))
+            for direction in directions
+            for sign in (1, -1)
+            if direction.any()
+        ]
+        if not self._stiff.size and not iterate.gradient.any():
+            # Where values underflow, a well near the origin is too narrow for those steps to hit.
+            ways.append(
+                np.outer(1 / np.geomspace(2, settings.FARTHEST, settings.SAMPLES) - 1, iterate.x)
+            )
+        lower = next(filter(None, map(self._lowest_of, ways)), None)
+        return lower and Objection(lower.point.x)
+
+
+def _far_out(problem: Problem, x: Array, lengths: Array) -> Objection | None:
+    """Where descent in high precision leads. Gains that do not shrink add up to infinity."""
+    with precision(settings.FAR_DIGITS):
+        center, units = ([Decimal(v) for v in vector.tolist()] for vector in (x, lengths))
+        budget = Budget(settings.REVIEW_OPERATIONS)
+        ball = Ball(problem, center, units, Decimal(settings.FIRST_SAMPLE), budget)
+        if (start := ball.enter(x)) is None:
+            return None
+        spots = [start]
+        for outer, spot in outward(ball, start, Decimal(settings.FARTHEST)):
+            spots.append(spot)
+            if start.value - spot.value > Decimal(settings.UNBOUNDED_DECREASE) ** 2 * (
+                1 + abs(start.value)
+            ):
+                status: Status | None = Status.UNBOUNDED
+                break
+            status = Status.DIVERGED if outer.rim in spot.held else None
+        if status is Status.DIVERGED:
+            # The last ball may have grown by less than the others.
+            before, last = (spots[k - 1].value - spots[k].value for k in (-3, -2))
+            status = Status.UNBOUNDED if last >= Decimal(settings.UNDIMINISHED) * before else status
+        points = [np.array(spot.x, dtype=float) for spot in spots]
+    if status is None:
+        return Objection(points[-1]) if spots[-1].value < start.value else None
+    # The furthest point at which floats still give the functions' values.
+    values = (
+        problem.objective(z) + problem.constraints(z).sum() + problem.gradient(z).sum()
+        for z in points
+    )
+    shown = [
+        z for z, value in zip(points, values, strict=True) if abs(value) < settings.FARTHEST**3
+    ]
+    return Objection(shown[-1] if shown else x, status)
+
+
+def _in_high_precision(problem: Problem, iterate: Iterate, is_an_answer: bool) -> Objection | None:
+    x, lengths = iterate.point.x, iterate.frame.lengths
+    if is_an_answer:
+        finding = search_near(problem, x, x, settings.SAME_ANSWER, settings.REVIEW_OPERATIONS)
+        if not finding.witness:
+            return None
+        x = np.array(finding.witness, dtype=float)
+        if finding.is_at_rest:
+            return Objection(x)
+    return _far_out(problem, x, np.maximum(lengths, abs(x))) or (
+        Objection(x) if is_an_answer else None
+    )
+
+
+def _at_a_pole(iterate: Iterate) -> Objection | None:
+    """Beside a pole, the slope is small against the curvature, and passes for rounding."""
+    point, lengths = iterate.point, iterate.frame.lengths
+    lower, upper = iterate.structure.bounds.box
+    reach = settings.FINAL_RADIUS * np.maximum(lengths, 1)
+    x = np.where(
+        point.x - lower <= reach, lower, np.where(upper - point.x <= reach, upper, point.x)
+    )
+    if (x != point.x).any():
+        bound = point.at(x, point.y)
+        if (
+            bound.objective == -np.inf
+            and not (abs(bound.violation) > settings.LARGEST_VIOLATION).any()
+        ):
+            return Objection(point.x, Status.UNBOUNDED)
+    gains: list[float] = []
+    while len(gains) < settings.DIVERGENCE_STAGES and point.residual > 1:
+        slope = point.stationarity
+        step = slope * (slope @ slope) / abs(slope @ point.hessian @ slope)
+        if not slope @ step > settings.CLEARLY_LOWER * max(1, abs(point.objective)):
+            return None
+        nearer = point.at((point.x - step / 2).clip(lower, upper), point.y)
+        gains.append(float(point.objective - nearer.objective))
+        point = nearer
+        if not gains[-1] > 0 or abs(point.violation).max(initial=0) > settings.LARGEST_VIOLATION:
+            return None
+    is_pole = len(gains) > 1 and gains[-1] >= settings.UNDIMINISHED * gains[0]
+    return Objection(point.x, Status.UNBOUNDED) if is_pole else None
+
+
+def objection(iterate: Iterate, *, is_an_answer: bool) -> Objection | None:
+    """What speaks against ending at this feasible point, if anything."""
+    if pole := _at_a_pole(iterate):
+        return pole
+    model = iterate.structure.model
+    is_linear = model.evaluator.is_linear if isinstance(model, Problem) else np.array([False])
+    if is_an_answer and is_linear[0] and (is_linear.all() or not iterate.gradient.any()):
+        return None
+    landscape = _Landscape(iterate)
+    if is_an_answer and not landscape.flat.size:
+        return None
+    if isinstance(model, Problem):
+        with contextlib.suppress(LimitExceeded, Undecided):
+            found = _in_high_precision(without_powers(model) or model, iterate, is_an_answer)
+            if found or iterate.gradient.any() or iterate.curvatures.values.any():
+                return found
+    return landscape.lower_point()
