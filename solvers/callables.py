@@ -45,17 +45,17 @@ class _Sample:
         return matrix.reshape(shape)
 
     @cached_property
-    def _of_values(self) -> Stencil:
+    def of_values(self) -> Stencil:
         return self._stencil(partial(self._model.call, self._function), self.value)
 
     @cached_property
     def _rough_first(self) -> Array:
         is_given = callable(self._function.jacobian)
-        return self._given_jacobian(self.x) if is_given else self._of_values.forward()
+        return self._given_jacobian(self.x) if is_given else self.of_values.forward()
 
     def first(self) -> Array:
         is_central = self._model.is_precise and not callable(self._function.jacobian)
-        return self._of_values.central() if is_central else self._rough_first
+        return self.of_values.central() if is_central else self._rough_first
 
     @cached_property
     def second(self) -> Array:
@@ -66,7 +66,7 @@ class _Sample:
                 [dense(function.hessian(self.x.copy(), w), n).reshape(n, n) for w in weights]
             )
         if not callable(function.jacobian):
-            return self._of_values.second()
+            return self.of_values.second()
         second = self._stencil(self._given_jacobian, self.first()).forward()
         return (second + second.mT) / 2
 
@@ -130,9 +130,19 @@ class CallableModel:
             return EPSILON
         return float((EPSILON * self.offset) ** (2 / 3 if self.is_precise else 1 / 2))
 
-    def sharpen(self) -> bool:
-        """Turn from forward to central differences; whether that changes anything."""
+    def sharpen(self, x: Array) -> bool:
+        """Turn to central differences, with steps that suit x; whether that changes anything."""
         changes, self.is_precise = self._uses_differences and not self.is_precise, True
+        for function in (self.objective_function, *self._groups):
+            if callable(function.jacobian) or function.is_linear:
+                continue
+            # A variable that has become small may be so by its units.
+            for i in np.flatnonzero(abs(x) < _SMALL_START * self._least_lengths).tolist():
+                share = self._sample(function, x).of_values.fitting_share(i)
+                if share < 1 and self._least_lengths[i] > _SMALLEST_LENGTH:
+                    self._least_lengths[i] *= share
+                    self._samples.clear()
+                    self._curvatures, changes = None, True
         return changes
 
     def inside(self, x: Array) -> Array:

@@ -13,6 +13,9 @@ from degen.numerics.rank import EPSILON
 
 # Bounds that are closer than this share of a step count as equal.
 _LEAST_ROOM = 1e-3
+# A step is shortened by the factor, down to the share, while that changes the slope by more than
+# the misfit and by more than so many roundings.
+_SHRINKAGE, _LEAST_SHARE, _MISFIT, _ROUNDINGS = 16.0, 1e-12, 1e-7, 1000.0
 
 
 class Stencil:
@@ -65,22 +68,35 @@ class Stencil:
             columns.append(column)
         return np.stack(columns, axis=-1)
 
+    def _line(self, i: int, share: float = 1.0) -> tuple[float, Array, Array, Array]:
+        """A move of one variable, the change over it, and the parabola's slope and curvature."""
+        moves = self._moves(i, share * self._rounding ** (1 / 3))
+        changes = {m: self._at({i: m}) - self._value for m in moves}
+        usable = [m for m in changes if np.isfinite(changes[m]).all()] or list(changes)[:1]
+        if len(usable) == 1:
+            usable.append(2 * usable[0])
+            changes[usable[1]] = self._at({i: usable[1]}) - self._value
+        a, b = usable
+        bend = 2 * (changes[a] / a - changes[b] / b) / (a - b)
+        return a, changes[a], changes[a] / a - bend * a / 2, bend
+
     @cached_property
     def _lines(self) -> list[tuple[float, Array, Array, Array]]:
-        """For each variable: a move, the change over it, and the parabola's slope and curvature."""
-        lines = []
-        for i in range(len(self._x)):
-            changes = {
-                m: self._at({i: m}) - self._value for m in self._moves(i, self._rounding ** (1 / 3))
-            }
-            usable = [m for m in changes if np.isfinite(changes[m]).all()] or list(changes)[:1]
-            if len(usable) == 1:
-                usable.append(2 * usable[0])
-                changes[usable[1]] = self._at({i: usable[1]}) - self._value
-            a, b = usable
-            bend = 2 * (changes[a] / a - changes[b] / b) / (a - b)
-            lines.append((a, changes[a], changes[a] / a - bend * a / 2, bend))
-        return lines
+        return [self._line(i) for i in range(len(self._x))]
+
+    def fitting_share(self, i: int) -> float:
+        """The share of a variable's length on which the function looks like a parabola."""
+        share, line = 1.0, self._line(i)
+        while share > _LEAST_SHARE:
+            move, _, slope, bend = shorter = self._line(i, share / _SHRINKAGE)
+            change = abs(slope * move) + abs(bend) * move**2
+            misfit = abs((line[2] - slope) * move) - _ROUNDINGS * EPSILON * abs(self._value)
+            # A power such as x^4 never fits at 0, but its changes are nothing to the value.
+            is_large = change > self._rounding ** (1 / 2) * abs(self._value)
+            if not (is_large & (misfit > _MISFIT * change) & (self._value != 0)).any():
+                break
+            share, line = share / _SHRINKAGE, shorter
+        return share
 
     def central(self) -> Array:
         """Two evaluations for each variable, and two thirds of the digits."""

@@ -108,11 +108,10 @@ class _Landscape:
         return lower and Objection(lower.point.x)
 
 
-def _far_out(problem: Problem, x: Array, lengths: Array) -> Objection | None:
+def _far_out(problem: Problem, x: Array, lengths: Array, budget: Budget) -> Objection | None:
     """Where descent in high precision leads. Gains that do not shrink add up to infinity."""
     with precision(settings.FAR_DIGITS):
         center, units = ([Decimal(v) for v in vector.tolist()] for vector in (x, lengths))
-        budget = Budget(settings.REVIEW_OPERATIONS)
         ball = Ball(problem, center, units, Decimal(settings.FIRST_SAMPLE), budget)
         if (start := ball.enter(x)) is None:
             return None
@@ -143,18 +142,21 @@ def _far_out(problem: Problem, x: Array, lengths: Array) -> Objection | None:
     return Objection(shown[-1] if shown else x, status)
 
 
-def _in_high_precision(problem: Problem, iterate: Iterate, is_an_answer: bool) -> Objection | None:
-    x, lengths = iterate.point.x, iterate.frame.lengths
+def _in_high_precision(
+    problem: Problem, iterate: Iterate, is_an_answer: bool, budget: Budget
+) -> Objection | None:
+    x, nearby = iterate.point.x, None
     if is_an_answer:
-        finding = search_near(problem, x, x, settings.SAME_ANSWER, settings.REVIEW_OPERATIONS)
+        finding = search_near(problem, x, x, settings.SAME_ANSWER, settings.SEARCH_OPERATIONS)
         if not finding.witness:
             return None
         x = np.array(finding.witness, dtype=float)
+        nearby = Objection(x)
         if finding.is_at_rest:
-            return Objection(x)
-    return _far_out(problem, x, np.maximum(lengths, abs(x))) or (
-        Objection(x) if is_an_answer else None
-    )
+            return nearby
+    with contextlib.suppress(LimitExceeded):
+        return _far_out(problem, x, np.maximum(iterate.frame.lengths, abs(x)), budget) or nearby
+    return nearby
 
 
 def _at_a_pole(iterate: Iterate) -> Objection | None:
@@ -187,7 +189,7 @@ def _at_a_pole(iterate: Iterate) -> Objection | None:
     return Objection(point.x, Status.UNBOUNDED) if is_pole else None
 
 
-def objection(iterate: Iterate, *, is_an_answer: bool) -> Objection | None:
+def objection(iterate: Iterate, budget: Budget, *, is_an_answer: bool) -> Objection | None:
     """What speaks against ending at this feasible point, if anything."""
     if pole := _at_a_pole(iterate):
         return pole
@@ -200,7 +202,9 @@ def objection(iterate: Iterate, *, is_an_answer: bool) -> Objection | None:
         return None
     if isinstance(model, Problem):
         with contextlib.suppress(LimitExceeded, Undecided):
-            found = _in_high_precision(without_powers(model) or model, iterate, is_an_answer)
+            found = _in_high_precision(
+                without_powers(model) or model, iterate, is_an_answer, budget
+            )
             if found or iterate.gradient.any() or iterate.curvatures.values.any():
                 return found
     return landscape.lower_point()

@@ -225,7 +225,7 @@ class FunnelSqp:
         """An outcome; or None, after moving to a better neighbour or dropping the finish."""
         start, is_newton = self.iterate, self.bfgs is None and self.last_size < np.inf
         came_by = self.last_size if is_newton and not last_resort else 0.0
-        if start.structure.sharpen():
+        if start.structure.sharpen(start.point.x):
             start = start.frame.at(start.point.with_new_derivatives())
         limit = yield from finish(start, active, radius, came_by, last_resort=last_resort)
         status = limit.status(self.tol, last_resort=last_resort) if limit else None
@@ -263,7 +263,7 @@ class FunnelSqp:
 
     def _at_a_stall(self) -> Phase[Outcome | None]:
         iterate = self.iterate
-        if iterate.structure.sharpen():
+        if iterate.structure.sharpen(iterate.point.x):
             self._restart(iterate.frame.at(iterate.point.with_new_derivatives()))
             return None
         outcome = yield from self._last_resort()

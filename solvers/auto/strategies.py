@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from degen.analysis.complementarity.pairs import PairFinder
+from degen.analysis.optimality.ball import Budget
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
@@ -87,6 +88,7 @@ class Portfolio:
         self.structure, self.tol, self.start = Structure(start.model), tol, start
         self.units = guess_units(start, self.structure)
         self.best: Outcome | None = None
+        self.budget = Budget(settings.FAR_OPERATIONS)
 
     def _framed(
         self, point: Point, units: Array | None = None, shift: Array | float = 0.0
@@ -108,6 +110,16 @@ class Portfolio:
         units = np.maximum(abs(point.x), settings.SMALLEST_RELATIVE_LENGTH * lengths)
         start = self._framed(point, np.where(point.x == 0, lengths, units))
         return FunnelSqp(start, self.tol).run(steps)
+
+    def _at_one_scale(self) -> Phase[Outcome | None]:
+        """A variable that has gone far may have to take the small ones with it."""
+        assert self.best is not None
+        point, (lower, upper) = self.best.point, self.structure.bounds.box
+        lengths = self.best.iterate.frame.lengths
+        if self.best.is_an_answer or lengths.max() <= settings.STALE * lengths.min():
+            return None
+        units = np.where(upper > lower, np.minimum(upper - lower, lengths.max()), 1)
+        return (yield from self._plain(point, units))
 
     def _through_the_interior(self) -> Phase[Outcome | None]:
         frame = self._framed(self.start).frame
@@ -176,6 +188,7 @@ class Portfolio:
             yield partial(self._relaxed, products)
         fallbacks: list[Strategy] = [
             self._through_the_interior,
+            self._at_one_scale,
             self._from_the_best,
             self._cautious,
         ]
@@ -201,18 +214,20 @@ class Portfolio:
         if self.best.status in _STOPPED_SHORT:
             # At a singular root of high order, no method gets the violation down to rounding.
             limit = examined(self.best.iterate, 1.0)
-            if limit.meets(self.tol) and not objection(limit.iterate, is_an_answer=True):
+            if limit.meets(self.tol) and not objection(
+                limit.iterate, self.budget, is_an_answer=True
+            ):
                 return Outcome(Status.CONVERGED, limit.iterate)
         return (yield from self._polished(self.best))
 
     def _afresh(self, point: Point) -> Phase[Outcome]:
         """With the scales of this point, and not those of the start."""
-        return self._plain(point, np.minimum(self.units, np.maximum(abs(point.x), 1)))
+        return self._plain(point, np.minimum(self.units, self.structure.natural_lengths(point.x)))
 
     def _has_stale_scales(self, outcome: Outcome) -> bool:
         """The scales of a far start make a real slope or curvature look like rounding."""
         lengths = outcome.iterate.frame.lengths
-        growth = (lengths / np.maximum(abs(outcome.point.x), 1)).max()
+        growth = (lengths / self.structure.natural_lengths(outcome.point.x)).max()
         return bool(growth > settings.STALE) and outcome.status is not Status.UNBOUNDED
 
     def _reviewed(self, phase: Phase[Any]) -> Phase[Any]:
@@ -230,7 +245,7 @@ class Portfolio:
             is_stuck = outcome.status is not Status.CONVERGED or remaining + 1 < settings.REVIEWS
             if is_feasible and is_stuck and has_run_away(outcome.iterate, self._framed(self.start)):
                 return Outcome(Status.UNBOUNDED, outcome.iterate)
-            found = objection(outcome.iterate, is_an_answer=outcome.is_an_answer)
+            found = objection(outcome.iterate, self.budget, is_an_answer=outcome.is_an_answer)
             if found is None:
                 break
             point = outcome.point.at(found.x, outcome.point.y)

@@ -35,9 +35,14 @@ class Structure:
         """The relative error of first derivatives, which a model with differences states."""
         return float(getattr(self.model, "derivative_noise", EPSILON))
 
-    def sharpen(self) -> bool:
+    def sharpen(self, x: Array) -> bool:
         """Ask for the model's most accurate derivatives; whether those known so far are not."""
-        return hasattr(self.model, "sharpen") and bool(self.model.sharpen())
+        return hasattr(self.model, "sharpen") and bool(self.model.sharpen(x))
+
+    def natural_lengths(self, x: Array) -> Array:
+        """Each variable's size, or at least 1, unless the model has found a shorter length."""
+        lengths = getattr(self.model, "lengths", None)
+        return np.asarray(lengths(x) if lengths else np.maximum(abs(x), 1))
 
 
 class Box:
