@@ -34,11 +34,21 @@ if __name__ == "__main__":
     tight, loose = (bench.summarize(bench.read(path), accuracy=a) for a in ACCURACIES)
     ipopt = tight[list(SOLVERS).index("ipopt")].seconds
     print_table(
-        ("solver", *map(str, ACCURACIES), "claimed", "false", "lost", "iterations", "time"),
+        (
+            "solver",
+            *map(str, ACCURACIES),
+            "claimed",
+            "inaccurate",
+            "false",
+            "lost",
+            "iterations",
+            "time",
+        ),
         (
             (
                 s.solver,
                 *(f"{share:.0%}" for share in (s.verified, near.verified, s.claimed)),
+                near.inaccurate,
                 near.false_claims,
                 s.lost,
                 f"{s.iterations:g}",

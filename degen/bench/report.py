@@ -71,7 +71,7 @@ class Summary:
     verified : float
         The share that ended at a solution.
     false_claims : int
-        Claimed successes that are neither verified nor within 1e-6 of the KKT conditions.
+        Claimed successes that are not verified, and miss the usual KKT test by more than 1e-6.
     lost : int
         Runs that raised, crashed or timed out.
     distance : float
@@ -82,6 +82,8 @@ class Summary:
         The median number of the objective's.
     seconds : float
         The median time.
+    inaccurate : int
+        Claimed successes that meet that test, and are not verified all the same.
     """
 
     solver: str
@@ -94,6 +96,14 @@ class Summary:
     iterations: float | None
     evaluations: float | None
     seconds: float | None
+    inaccurate: int = 0
+
+
+def is_false_claim(row: Row, accuracy: float = ACCURACY) -> bool:
+    # Older files have the residual alone.
+    errors = (row.get("least_residual"), row.get("usual_error"))
+    is_stationary = any(error is not None and error <= _STATIONARY for error in errors)
+    return bool(row.get("claimed")) and not is_verified(row, accuracy) and not is_stationary
 
 
 def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summary]:
@@ -116,18 +126,15 @@ def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summar
     first: dict[str, int] = {}
     measures = ("distance", "nit", "objective", "seconds")
     for row in rows:
-        solver, verified, residual = (
-            row["solver"],
-            is_verified(row, accuracy),
-            row.get("least_residual"),
-        )
+        solver, verified = row["solver"], is_verified(row, accuracy)
         first[solver] = min(row["index"], first.setdefault(solver, row["index"]))
-        false = row.get("claimed") and not verified and (residual is None or residual > _STATIONARY)
+        false = is_false_claim(row, accuracy)
         totals[solver].update(
             runs=1,
             claimed=int(bool(row.get("claimed"))),
             verified=int(verified),
-            false=int(bool(false)),
+            false=int(false),
+            inaccurate=int(bool(row.get("claimed")) and not verified and not false),
             lost=int(row["outcome"] != "finished"),
         )
         for measure in measures:
@@ -142,7 +149,11 @@ def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summar
             t["verified"] / t["runs"],
             t["false"],
             t["lost"],
-            *(_median(histograms[solver, m]) for m in measures),
+            _median(histograms[solver, "distance"]),
+            _median(histograms[solver, "nit"]),
+            _median(histograms[solver, "objective"]),
+            _median(histograms[solver, "seconds"]),
+            t["inaccurate"],
         )
         for solver, t in sorted(totals.items(), key=lambda item: first[item[0]])
     ]

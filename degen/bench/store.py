@@ -15,7 +15,16 @@ from degen.verdicts.facts import plain
 
 FORMAT, VERSION = "degen-bench", 1
 Row = dict[str, Any]
-_NUMBERS = ("claimed", "nit", "seconds", "distance", "residual", "least_residual", "other_solution")
+_NUMBERS = (
+    "claimed",
+    "nit",
+    "seconds",
+    "distance",
+    "residual",
+    "least_residual",
+    "usual_error",
+    "other_solution",
+)
 
 
 def _line(entry: Mapping[str, Any]) -> bytes:

@@ -21,8 +21,9 @@ from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
 from degen.numerics.arrays import Array
 from degen.numerics.curvatures import Curvatures
-from degen.verdicts.assessment import assess, least_residual
+from degen.verdicts.assessment import assess
 from degen.verdicts.facts import plain
+from degen.verdicts.usual_test import fitting_multiplier, least_residual, usual_error
 
 
 class _Watched(Problem):
@@ -110,20 +111,21 @@ def trial(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> Ro
     )
     found = assess(problem, field("x"), field("y"), iterates=iterates)
     status = getattr(field("status"), "value", field("status"))
+    x = np.asarray(field("x"), dtype=float)
+    y = None if field("y") is None else np.asarray(field("y"), dtype=float)
     row = {
         "claimed": None if field("success") is None else bool(field("success")),
         "status": None if status is None else str(status),
-        "x": np.asarray(field("x"), dtype=float),
-        "y": None if field("y") is None else np.asarray(field("y"), dtype=float),
+        "x": x,
+        "y": y,
         "nit": None if field("nit") is None else int(field("nit")),
         "counts": {str(kind): int(count) for kind, count in dict(field("counts") or seen).items()},
         "seconds": seconds,
         "distance": found.distance,
         "feasibility": found.feasibility,
         "residual": found.residual,
-        "least_residual": found.residual
-        if field("y") is None
-        else min(found.residual, least_residual(problem, np.asarray(field("x"), dtype=float))),
+        "least_residual": min(found.residual, least_residual(problem, x)),
+        "usual_error": min(usual_error(problem, x, z) for z in (y, fitting_multiplier(problem, x))),
         "other_solution": found.other_solution,
         "solution_distance": found.solution_distance,
         "near_critical": found.near_critical,

@@ -48,7 +48,8 @@ def real(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def restricted(*arguments: Any) -> Any:
         try:
-            value = mpmath.mpmathify(function(*map(_capped, arguments)))
+            given = arguments if function is mpmath.log else map(_capped, arguments)
+            value = mpmath.mpmathify(function(*given))
         except (ArithmeticError, ValueError):
             return mpmath.nan
         return value if isinstance(value, mpmath.mpf) else mpmath.nan

@@ -24,9 +24,9 @@ from degen.analysis.point.tolerance import (
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points, is_precise, norm
-from degen.numerics.multiplier_estimate import best_multiplier
 from degen.numerics.rank import EPSILON
 from degen.verdicts.rates import Rate, observed_rate
+from degen.verdicts.usual_test import least_residual
 
 NEAR_SOLUTION = 0.1
 NEAR_CRITICAL = 0.01
@@ -200,17 +200,6 @@ def approach(problem: Problem, iterates: ArrayLike, tol: float) -> tuple[Rate, V
     if verdict or (problem.notes.points and by_steps.kind not in ("superlinear", "stalled")):
         return observed_rate(problem.distance(points), floor), verdict
     return by_steps, verdict
-
-
-def least_residual(problem: Problem, x: Array) -> float:
-    """The KKT residual at the multiplier that suits x best; inf where a value is not finite."""
-    with np.errstate(all="ignore"):
-        gradient, values = problem.gradient(x), problem.constraints(x)
-        jacobian = problem.jacobian(x, sparse=is_too_large(problem))
-        entries = jacobian.ravel() if isinstance(jacobian, np.ndarray) else jacobian.data
-        if not all(np.isfinite(part @ part) for part in (x, values, gradient, entries)):
-            return math.inf
-        return float(problem.residual(x, best_multiplier(gradient, jacobian, values, problem.n_eq)))
 
 
 def _with_multiplier_facts(found: Assessment, solution: Analysis, y: Array) -> Assessment:

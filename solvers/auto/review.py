@@ -129,8 +129,8 @@ def _far_out(problem: Problem, x: Array, lengths: Array, budget: Budget) -> Obje
             before, last = (spots[k - 1].value - spots[k].value for k in (-3, -2))
             status = Status.UNBOUNDED if last >= Decimal(settings.UNDIMINISHED) * before else status
         points = [np.array(spot.x, dtype=float) for spot in spots]
-    if status is None:
-        return Objection(points[-1]) if spots[-1].value < start.value else None
+    if status is None and spots[-1].value >= start.value:
+        return None
     # The furthest point at which floats still give the functions' values.
     values = (
         problem.objective(z) + problem.constraints(z).sum() + problem.gradient(z).sum()

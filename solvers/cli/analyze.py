@@ -115,6 +115,7 @@ def _report_cheaply(problem: degen.Problem, x: Any, tol: float, json: bool) -> N
 
 
 def analyze(
+    context: typer.Context,
     name: NameOrFile,
     at: Annotated[
         str | None,
@@ -133,6 +134,8 @@ def analyze(
 
     Example: degen analyze hs30 --at 1,0,0
     """
+    source = context.get_parameter_source("tol")
+    tol = DEFAULT_TOL if source and source.name == "DEFAULT" else tol
     problem, result, analysis = find_problem(name), None, None
     x: Any = None if at is None else read_point(problem, at, "--at")
     if is_too_large(problem):

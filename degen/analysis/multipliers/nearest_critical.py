@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+from functools import lru_cache
+
 import numpy as np
 
 from degen.analysis.linear.arithmetic import Matrix, Rounded
@@ -9,7 +12,8 @@ from degen.analysis.linear.polyhedron import orthonormal_chart, project
 from degen.analysis.multipliers.pencil import Pencil
 from degen.numerics.arrays import Array
 
-_DIRECTIONS = 24
+# Each line costs an eigenvalue problem, so a large pencil gets fewer: the work over its size cubed.
+_DIRECTIONS, _WORK = 24, 10**7
 _REFINED = 3
 _ZERO = 1e-10
 
@@ -44,9 +48,13 @@ class CriticalSurface:
         """Zeros on lines through a point."""
         if self._is_zero(start):
             return [start]
-        directions = [self._eigenvalue(start, k)[1] for k in range(len(self.base))]
-        directions += list(np.random.default_rng(0).normal(size=(_DIRECTIONS, len(start))))
-        base = self._matrix(start)
+        base, count = self._matrix(start), max(1, min(_DIRECTIONS, _WORK // len(self.base) ** 3))
+        values, vectors = np.linalg.eigh(base)
+        slopes = np.einsum("kij,ij->jk", self.slopes @ vectors, vectors)
+        # The eigenvalues that their steepest line brings to 0 soonest.
+        ways = abs(values) / np.maximum(np.linalg.norm(slopes, axis=1), _ZERO)
+        directions = list(slopes[np.argsort(ways)[:count]])
+        directions += list(np.random.default_rng(0).normal(size=(count, len(start))))
         return [
             start + shift * direction
             for direction in directions
@@ -61,11 +69,12 @@ class CriticalSurface:
         index = int(np.abs(np.linalg.eigvalsh(self._matrix(seed))).argmin())
         size = float(np.sum((seed - target) ** 2)) or 1.0
         rows = self.basis[self.signed]
+        eigenvalue = lru_cache(maxsize=1)(lambda t: self._eigenvalue(np.array(t), index))
         constraints = [
             {
                 "type": "eq",
-                "fun": lambda t: self._eigenvalue(t, index)[0],
-                "jac": lambda t: self._eigenvalue(t, index)[1],
+                "fun": lambda t: eigenvalue(tuple(t))[0],
+                "jac": lambda t: eigenvalue(tuple(t))[1],
             },
             {
                 "type": "ineq",
@@ -92,7 +101,7 @@ class CriticalSurface:
         else:
             seeds = self._seeds(nearest) + self._seeds(0 * nearest)
             seeds.sort(key=lambda t: float(np.linalg.norm(t - target)))
-            found = [t for t in seeds if self._is_zero(t)][:_REFINED]
+            found = list(itertools.islice(filter(self._is_zero, seeds), _REFINED))
             refined = (self._refine(t, target) for t in found + seeds[:1])
             found = found + [t for t in refined if np.isfinite(t).all() and self._is_zero(t)]
         return [self.origin + self.basis @ t for t in found]

@@ -28,7 +28,7 @@ class Verdict:
     answer: Literal["yes", "no", "undecided"]
     reason: str
     is_strict: bool = False
-    is_proved: bool = False
+    is_proved: bool = field(default=False, repr=False)
     witness: tuple[Any, ...] | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
