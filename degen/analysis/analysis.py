@@ -82,7 +82,12 @@ class Analysis:
         if is_too_large(problem):
             raise LimitExceeded(too_large_text(problem))
         examination = Examination(problem, point, tol)
-        fields = {"_examination": examination, "_known": known, "_given": problem, "_tol": tol}
+        fields: dict[str, Any] = {
+            "_examination": examination,
+            "_known": known,
+            "_given": problem,
+            "_tol": tol,
+        }
         fields |= {"_value": examination.value, "_x": known.x if known else Vector(point.tolist())}
         for name, field in fields.items():
             object.__setattr__(self, name, field)

@@ -124,7 +124,7 @@ def _is_beyond_a_linear_constraint(problem: Problem, x: Array, tol: float) -> bo
 def _is_within_allowances(problem: Problem, x: Array, tol: float) -> bool:
     if not allowances(x, tol).any():
         return False
-    points = [point.x for point in problem.notes.points]
+    points: list[ArrayLike] = [point.x for point in problem.notes.points]
     points += [piece.project(x) for piece in problem.solution_pieces]
     return any(is_within(x, np.asarray(point, dtype=float), tol) for point in points)
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.verdicts.assessment import excess_and_reach, least_residual
+from degen.verdicts.assessment import excess_and_reach
+from degen.verdicts.usual_test import least_residual
 
 _SHOWN = 8
 # Gradients that agree to this many digits, once scaled, count as parallel.

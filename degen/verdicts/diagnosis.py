@@ -186,8 +186,10 @@ def diagnose(
     >>> degen.diagnose(degen.get("hs30").solution)["Verdict"][0][:32]
     'This is a strict local solution:'
     """
+    calls = [f"{call[0].upper()}{call[1:]}." for call in analysis.close_calls]
     if missed := analysis.missed_solution:
-        return diagnose(missed, progress=progress) | {"Verdict": _verdict(analysis)}
+        about_it = diagnose(missed, progress=progress) | {"Verdict": _verdict(analysis)}
+        return about_it | ({"Close calls": calls} if calls else {})
     problem, x = analysis.problem, np.asarray(analysis.refined)
     sections = {}
     if analysis.violated:
@@ -205,6 +207,6 @@ def diagnose(
     sections |= {
         "Formulas": [] if analysis.verdict else failures.broken_formulas(problem, x),
         "The start": failures.stuck_start(problem),
-        "Close calls": [f"{call[0].upper()}{call[1:]}." for call in analysis.close_calls],
+        "Close calls": calls,
     }
     return {heading: lines for heading, lines in sections.items() if lines}

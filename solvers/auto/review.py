@@ -8,13 +8,14 @@ searched in high precision, which follows curved valleys and does not overflow.
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
-from degen.analysis.optimality.ball import Ball, Budget, precision
+from degen.analysis.optimality.ball import Ball, Budget, Spot, precision
 from degen.analysis.optimality.descent import outward
 from degen.analysis.optimality.search import search_near
 from degen.analysis.optimality.squares import without_powers
@@ -72,8 +73,10 @@ class _Landscape:
     def _lowest_of(self, steps: Iterable[Array]) -> Iterate | None:
         """Up to where the objective first rises, or has stayed level for long."""
         best = start = self.iterate
-        noise = settings.VALUE_NOISE * EPSILON * (abs(start.objective) + length(start.gradient))
+        rounding = settings.VALUE_NOISE * EPSILON * abs(start.objective)
         for step in steps:
+            # A projection leaves a little violation, which the multipliers turn into a gain.
+            noise = rounding + settings.IMPROVEMENT * length(start.gradient) * max(1, length(step))
             trial = self._sample(step)
             if trial is None or trial.objective > best.objective + noise:
                 break
@@ -105,58 +108,64 @@ class _Landscape:
                 np.outer(1 / np.geomspace(2, settings.FARTHEST, settings.SAMPLES) - 1, iterate.x)
             )
         lower = next(filter(None, map(self._lowest_of, ways)), None)
-        return lower and Objection(lower.point.x)
+        return Objection(lower.point.x) if lower else None
+
+
+def _descent(problem: Problem, x: Array, lengths: Array, budget: Budget) -> tuple[list[Spot], bool]:
+    """Its stages in high precision, and whether it was still going at the last."""
+    center, units = ([Decimal(v) for v in vector.tolist()] for vector in (x, lengths))
+    ball = Ball(problem, center, units, Decimal(settings.FIRST_SAMPLE), budget)
+    if (start := ball.enter(x)) is None:
+        raise Undecided("the point is not exactly feasible")
+    spots, bottom = [start], -(Decimal(settings.UNBOUNDED_DECREASE) ** 2) * (1 + abs(start.value))
+    for outer, spot in outward(ball, start, Decimal(settings.FARTHEST)):
+        spots.append(spot)
+        if spot.value < bottom:
+            return spots, True
+    return spots, outer.rim in spot.held
 
 
 def _far_out(problem: Problem, x: Array, lengths: Array, budget: Budget) -> Objection | None:
-    """Where descent in high precision leads. Gains that do not shrink add up to infinity."""
+    """Where descent leads. Gains that do not shrink add up to infinity."""
     with precision(settings.FAR_DIGITS):
-        center, units = ([Decimal(v) for v in vector.tolist()] for vector in (x, lengths))
-        ball = Ball(problem, center, units, Decimal(settings.FIRST_SAMPLE), budget)
-        if (start := ball.enter(x)) is None:
+        spots, is_going = _descent(problem, x, lengths, budget)
+        gains = [before.value - after.value for before, after in itertools.pairwise(spots)]
+        # The last stage may have been cut short.
+        is_steady = len(gains) < 3 or max(gains[-2:]) >= Decimal(settings.UNDIMINISHED) * gains[-3]
+        points, slope = [np.array(s.x, dtype=float) for s in spots], length(problem.gradient(x))
+        ways = (norm(np.diff(points, axis=0)) + length(lengths)) * slope * settings.IMPROVEMENT
+        # A smaller tilt than this comes from rounded constants.
+        if not any(gain > Decimal(way) for gain, way in zip(gains, ways, strict=True)):
             return None
-        spots = [start]
-        for outer, spot in outward(ball, start, Decimal(settings.FARTHEST)):
-            spots.append(spot)
-            if start.value - spot.value > Decimal(settings.UNBOUNDED_DECREASE) ** 2 * (
-                1 + abs(start.value)
-            ):
-                status: Status | None = Status.UNBOUNDED
-                break
-            status = Status.DIVERGED if outer.rim in spot.held else None
-        if status is Status.DIVERGED:
-            # The last ball may have grown by less than the others.
-            before, last = (spots[k - 1].value - spots[k].value for k in (-3, -2))
-            status = Status.UNBOUNDED if last >= Decimal(settings.UNDIMINISHED) * before else status
-        points = [np.array(spot.x, dtype=float) for spot in spots]
-    if status is None and spots[-1].value >= start.value:
-        return None
+    status = (Status.UNBOUNDED if is_steady else Status.DIVERGED) if is_going else None
     # The furthest point at which floats still give the functions' values.
-    values = (
-        problem.objective(z) + problem.constraints(z).sum() + problem.gradient(z).sum()
-        for z in points
-    )
-    shown = [
-        z for z, value in zip(points, values, strict=True) if abs(value) < settings.FARTHEST**3
-    ]
-    return Objection(shown[-1] if shown else x, status)
+    for point in reversed(points):
+        parts = [problem.objective(point), problem.constraints(point), problem.gradient(point)]
+        if all((abs(part) < settings.FARTHEST**3).all() for part in map(np.asarray, parts)):
+            return Objection(point, status)
+    return Objection(x, status)
 
 
 def _in_high_precision(
     problem: Problem, iterate: Iterate, is_an_answer: bool, budget: Budget
 ) -> Objection | None:
-    x, nearby = iterate.point.x, None
+    x = iterate.point.x
     if is_an_answer:
         finding = search_near(problem, x, x, settings.SAME_ANSWER, settings.SEARCH_OPERATIONS)
         if not finding.witness:
             return None
-        x = np.array(finding.witness, dtype=float)
-        nearby = Objection(x)
-        if finding.is_at_rest:
-            return nearby
-    with contextlib.suppress(LimitExceeded):
-        return _far_out(problem, x, np.maximum(iterate.frame.lengths, abs(x)), budget) or nearby
-    return nearby
+        witness = np.array(finding.witness, dtype=float)
+        way = length(iterate.frame.lengths) * length(iterate.point.gradient)
+        nearby = Objection(witness) if finding.gain > settings.IMPROVEMENT * way else None
+        with contextlib.suppress(LimitExceeded, Undecided):
+            lengths = np.maximum(iterate.frame.lengths, abs(x))
+            return (
+                nearby
+                if finding.is_at_rest
+                else _far_out(problem, witness, lengths, budget) or nearby
+            )
+        return nearby
+    return _far_out(problem, x, np.maximum(iterate.frame.lengths, abs(x)), budget)
 
 
 def _at_a_pole(iterate: Iterate) -> Objection | None:

@@ -14,6 +14,7 @@ from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 from solvers.auto import settings
+from solvers.auto.escape import projected
 from solvers.auto.finish import examined
 from solvers.auto.interior import InteriorPoint
 from solvers.auto.review import objection
@@ -75,7 +76,9 @@ def _is_better(new: Outcome, old: Outcome) -> bool:
     if {rank, old_rank} == {0, 2} and np.isfinite(value + old_value):
         # A feasible point that is clearly lower beats an answer, whatever its status.
         margin = settings.CLEARLY_LOWER * max(1, abs(value), abs(old_value))
-        return value < old_value + (margin if rank == 0 else -margin)
+        stalled = (old if rank == 0 else new).iterate
+        if projected(stalled, settings.VALUE_NOISE * EPSILON) is stalled:
+            return value < old_value + (margin if rank == 0 else -margin)
     if (old.status, new.status) == (Status.ROUNDING_LIMIT, Status.CONVERGED):
         old_value += settings.IMPROVEMENT * max(old.iterate.frame.size, abs(old_value))
     return (rank, value + settings.IMPROVEMENT * abs(value) / 2) < (old_rank, old_value)

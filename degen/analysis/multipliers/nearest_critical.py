@@ -102,6 +102,7 @@ class CriticalSurface:
             seeds = self._seeds(nearest) + self._seeds(0 * nearest)
             seeds.sort(key=lambda t: float(np.linalg.norm(t - target)))
             found = list(itertools.islice(filter(self._is_zero, seeds), _REFINED))
-            refined = (self._refine(t, target) for t in found + seeds[:1])
+            tried = (found + seeds[:1])[: max(1, _WORK // len(self.base) ** 3)]
+            refined = (self._refine(t, target) for t in tried)
             found = found + [t for t in refined if np.isfinite(t).all() and self._is_zero(t)]
         return [self.origin + self.basis @ t for t in found]

@@ -59,7 +59,11 @@ class Examination:
             return first
         with np.errstate(all="ignore"):
             seems_stationary = first.doubt or not first.reading.alternatives[1].kkt.is_empty
-            if seems_stationary and (found := self._finding.minimiser) is not None:
+            if (
+                seems_stationary
+                and not first.is_ambiguous
+                and (found := self._finding.minimiser) is not None
+            ):
                 found = np.where(abs(found) < EPSILON * self._tol, 0, found)
                 with contextlib.suppress(NotSmooth):
                     other = settle(self.problem, found, self._tol / CLOSE)
@@ -149,7 +153,7 @@ class Examination:
         if not finding.witness:
             return verdict
         points = (self._x, np.array(finding.witness, dtype=float))
-        slope = np.fmax(*(np.linalg.norm(self.problem.gradient(z)) for z in points))
+        slope = np.fmax.reduce([np.linalg.norm(self.problem.gradient(z)) for z in points])
         if finding.gain > _KINK_MARGIN * slope * widest(self._x, self._tol):
             return weigh(self.jet, self._x, verdict, finding, is_firm=False)
         return verdict
@@ -161,6 +165,8 @@ class Examination:
             return conditions
         if self._kink:
             return self._across_a_kink()
+        if self._first and self._first.is_ambiguous:
+            return conditions
         if conditions and self._needs_no_search():
             return conditions
         if self._close_readings and self._finding.obstacle:

@@ -66,15 +66,14 @@ class Reading:
 
 @dataclass(frozen=True)
 class Settled:
-    """``doubt`` says why the point that is meant stays open; then no verdict can be given.
-
-    ``beyond`` is the distance to a stationary point that was found only outside tol.
+    """``doubt`` says why the point that is meant stays open. If that ``is_ambiguous``, the units
+    are to blame, and no search can settle it.
     """
 
     reading: Reading
     calls: tuple[str, ...] = ()
     doubt: str = ""
-    beyond: float | None = None
+    is_ambiguous: bool = False
 
 
 def _signs(values: Array, allowed: Array) -> Array:
@@ -178,7 +177,7 @@ def _without_a_landing(search: _Search, signs: Array) -> Settled:
     reading, violated = search.as_given(signs, 1.0), _is_violated(problem, signs)
     if not violated.any():
         doubt = f"each constraint is met within {tol:g}, but no point there was found to meet all"
-        return Settled(reading, (f"feasibility is a close call: {doubt}",), doubt, search.beyond)
+        return Settled(reading, (f"feasibility is a close call: {doubt}",), doubt)
     if (abs(search.values) > search.start.reach(CLOSE * tol))[violated].any():
         return Settled(reading)
     names = ", ".join(problem.labels[i] for i in np.flatnonzero(violated)[:5])
@@ -233,7 +232,7 @@ def _settle(problem: Problem, x: Array, tol: float) -> Settled:
         settled = Settled(chosen, (call,))
     elif search.beyond is not None and not chosen.is_stationary:
         call = f"a stationary point is {search.beyond:.1e} away, and tol is {tol:g}"
-        settled = Settled(chosen, (f"stationarity is a close call: {call}",), "", search.beyond)
+        settled = Settled(chosen, (f"stationarity is a close call: {call}",))
     return _unless_the_answer_was_meant(search, settled)
 
 
@@ -257,5 +256,6 @@ def _unless_the_answer_was_meant(search: _Search, settled: Settled) -> Settled:
             f"tol, {search.tol:g}, may be too large for its units"
         )
         if given := search.read(guess, False, rounding):
-            return Settled(given, (f"which point is meant is a close call: {doubt}",), doubt)
+            call = f"which point is meant is a close call: {doubt}"
+            return Settled(given, (call,), doubt, landing.distance > search.tol / CLOSE)
     return settled
