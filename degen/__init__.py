@@ -10,6 +10,7 @@ from degen.collection.planted import Planted, planted_problem
 from degen.collection.quadratics import random_quadratic
 from degen.collection.starts import Start, random_start
 from degen.errors import (
+    Declined,
     FormulaError,
     FormulaWarning,
     LimitExceeded,
@@ -21,12 +22,15 @@ from degen.formats.loading import load
 from degen.model.problem import Problem
 from degen.verdicts.assessment import Assessment, assess
 from degen.verdicts.diagnosis import diagnose
+from degen.verdicts.judgement import Judgement, judge
 
 __all__ = [
     "Analysis",
     "Assessment",
+    "Declined",
     "FormulaError",
     "FormulaWarning",
+    "Judgement",
     "LimitExceeded",
     "MissingExtra",
     "NotSmooth",
@@ -43,6 +47,7 @@ __all__ = [
     "families",
     "family",
     "get",
+    "judge",
     "load",
     "monomials",
     "names",

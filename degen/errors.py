@@ -54,3 +54,7 @@ def require(module: str, extra: str) -> Any:
 
 class FormulaWarning(UserWarning):
     """A formula was read in a way that may not be what was meant."""
+
+
+class Declined(ValueError, NotImplementedError):
+    """A solver does not take this kind of problem. `degen check` counts that as skipped."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
 from degen import collection
+from degen.collection import convex
 from degen.collection.disguises import disguise
 from degen.collection.planted import Kind, Planted, planted_problem
 from degen.collection.quadratics import random_quadratic
 from degen.collection.starts import Start, box_center
+from degen.errors import UnknownName
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_point
 
@@ -20,6 +23,7 @@ __all__ = [
     "Start",
     "box_starts",
     "cone_starts",
+    "convex_programs",
     "planted_problems",
     "problems",
     "random_quadratics",
@@ -124,6 +128,52 @@ def planted_problems(
     return planted_problem(
         kind, n, rank + deficiency, rank=rank, cubic=with_cubic, seed=draw(_SEEDS)
     )
+
+
+@st.composite
+def convex_programs(
+    draw: st.DrawFn,
+    *,
+    max_n: int = 5,
+    max_rows: int = 4,
+    max_moves: int = 3,
+    outcomes: Sequence[str] = convex.OUTCOMES,
+) -> Problem:
+    """Convex programs with a planted answer, after moves that keep it and trouble solvers.
+
+    Each has a ``start`` and an ``outcome``, so that `degen.judge` knows the truth. They shrink to
+    few variables and small integers.
+
+    Parameters
+    ----------
+    max_n : int, optional
+        The greatest number of variables; an unbounded program has one more.
+    max_rows : int, optional
+        The greatest number of constraints before the moves.
+    max_moves : int, optional
+        The greatest number of moves.
+    outcomes : sequence of str, optional
+        Any of "solvable", "infeasible" and "unbounded".
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It draws a `degen.Problem`.
+    """
+    for outcome in set(outcomes) - set(convex.OUTCOMES):
+        raise UnknownName("outcome", outcome, convex.OUTCOMES)
+    # All draws have a fixed size, so that shrinking one never changes the meaning of another.
+    n, small, place = draw(st.integers(1, max_n)), st.integers(-3, 3), st.integers(0, 5)
+    vectors = st.tuples(*[small] * max_n).map(lambda entries: entries[:n])
+    weighted = [*outcomes, *["solvable"] * 3 * ("solvable" in outcomes)]
+    outcome = draw(st.sampled_from(weighted))
+    row = st.tuples(st.sampled_from(("none", "equality", *convex.ROW_KINDS)), vectors, small)
+    rows = tuple(r for r in draw(st.tuples(*[row] * max_rows)) if r[0] != "none")
+    move = st.tuples(st.sampled_from(list(convex.MOVES)), place, place, small)
+    moves = draw(st.tuples(*[move] * max_moves))
+    curvatures = draw(st.tuples(*[st.sampled_from([1, 2, 3, 1, 1, 0])] * max_n))[:n]
+    solution, start, kind = draw(vectors), draw(vectors), draw(st.sampled_from(convex.STARTS))
+    return convex.Recipe(solution, curvatures, rows, moves, start, kind, outcome).problem()
 
 
 def box_starts(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,17 +10,21 @@ from numpy.typing import ArrayLike
 from degen import collection
 from degen.analysis import DEFAULT_TOL
 from degen.analysis.point.tolerance import SOLVED_TOL
+from degen.checking.cases import all_cases
 from degen.collection.disguises import disguise
 from degen.collection.starts import random_start
 from degen.errors import require
 from degen.model.problem import Problem
 from degen.verdicts.assessment import Assessment, approach, assess
+from degen.verdicts.judgement import Judgement, judge
 
 __all__ = [
     "assert_noncritical",
     "assert_solved",
+    "assert_sound",
     "assert_stationary",
     "assert_superlinear",
+    "check_cases",
     "parametrize",
 ]
 
@@ -59,6 +64,53 @@ def parametrize(
         for i in range(starts)
     ]
     return pytest.mark.parametrize(("problem", "start"), cases)
+
+
+def check_cases(*, skip: Iterable[str] = (), seed: int = 0) -> Any:
+    """A pytest mark that passes the cases of ``degen check`` as ``problem`` and ``start``.
+
+    Parameters
+    ----------
+    skip : iterable of str, optional
+        Problems, cases or kinds of case to leave out, as ``--skip`` takes them.
+    seed : int, optional
+        The seed of the random draws.
+
+    Returns
+    -------
+    pytest.MarkDecorator
+        The mark.
+    """
+    pytest = require("pytest", "test")
+    cases = [pytest.param(c.problem, c.start, id=c.name) for c in all_cases(skip, seed)]
+    return pytest.mark.parametrize(("problem", "start"), cases)
+
+
+def assert_sound(problem: Problem, answer: Any) -> Judgement:
+    """The answer has no defect: its claim, x and y are true, or wrong in no way that is a bug.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    answer : object
+        What the solver returned, as `degen.judge` takes it.
+
+    Returns
+    -------
+    Judgement
+        What was found.
+
+    Raises
+    ------
+    AssertionError
+        With the defect and its evidence.
+    """
+    __tracebackhide__ = True
+    found = judge(problem, answer)
+    if found.is_defect:
+        raise AssertionError(f"{problem.name}: {found}")
+    return found
 
 
 def _require(holds: bool, problem: Problem, wanted: str, found: Assessment) -> Assessment:

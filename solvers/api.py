@@ -12,7 +12,7 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.errors import UnknownName
+from degen.errors import Declined, UnknownName
 from degen.numerics.arrays import Array, as_points, is_finite, precise
 from solvers.algorithms import METHODS
 from solvers.driver import Run, Settings
@@ -127,7 +127,7 @@ def solve_many(
     chosen = configure(method, options)
     if problem.n_ineq and not chosen.inequalities:
         able = ", ".join(name for name, other in METHODS.items() if other.inequalities)
-        raise ValueError(f"{method} takes equality constraints only; with inequalities use {able}")
+        raise Declined(f"{method} takes equality constraints only; with inequalities use {able}")
     if extrapolate and not chosen.extrapolates:
         raise ValueError(f"{method} has no basic step to double; leave extrapolate out")
     tol = chosen.tol if tol is None else tol

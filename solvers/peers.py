@@ -14,6 +14,7 @@ from degen import Problem, adapters
 from degen.adapters.layout import layout
 from degen.errors import UnknownName, require
 from degen.numerics.arrays import Array, as_point
+from solvers import peer_scripts
 
 __all__ = ["PeerResult", "names", "solve"]
 
@@ -205,6 +206,29 @@ def _casadi(
     )
 
 
+def _settings(solver: str, tight: bool, exhaustive: bool) -> dict[str, Any]:
+    if solver not in TIGHT:
+        raise UnknownName("solver", solver, TIGHT)
+    if tight and exhaustive:
+        raise ValueError("tight and exhaustive are two settings; choose one")
+    return EXHAUSTIVE[solver] if exhaustive else TIGHT[solver] if tight else {}
+
+
+def script(
+    problem: Problem,
+    x0: Array,
+    *,
+    solver: str,
+    tight: bool = False,
+    exhaustive: bool = False,
+    bounds: bool = False,
+    sparse: bool = False,
+) -> str | None:
+    """Python text that does what `solve` does, with dense derivatives and without degen."""
+    settings = _QUIET.get(solver, {}) | _settings(solver, tight, exhaustive)
+    return peer_scripts.script(problem, x0, solver, settings, bounds)
+
+
 def solve(
     problem: Problem,
     x0: ArrayLike,
@@ -249,11 +273,7 @@ def solve(
     PeerResult
         What the solver said.
     """
-    if solver not in TIGHT:
-        raise UnknownName("solver", solver, TIGHT)
-    if tight and exhaustive:
-        raise ValueError("tight and exhaustive are two settings; choose one")
-    settings = EXHAUSTIVE[solver] if exhaustive else TIGHT[solver] if tight else {}
+    settings = _settings(solver, tight, exhaustive)
     start, count = as_point(x0, problem.n, "x0"), len(problem.labels)
     if solver not in _QUIET:
         return _scipy(problem, start, solver, settings, bounds, sparse)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import solvers
@@ -22,6 +23,9 @@ def __getattr__(attribute: str) -> Callable[..., Any]:
     if peer in ("ipopt", "uno"):
         require("casadi", "peers")
     settings = {key: name.endswith(key) for key in ("tight", "exhaustive")}
-    return lambda problem, x0, y0, **options: peers.solve(
-        problem, x0, y0, solver=peer, **settings, **options
-    )
+
+    def run(problem: Any, x0: Any, y0: Any, **options: Any) -> peers.PeerResult:
+        return peers.solve(problem, x0, y0, solver=peer, **settings, **options)
+
+    run.script = partial(peers.script, solver=peer, **settings)  # type: ignore[attr-defined]
+    return run

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from degen.errors import Declined
 from degen.model.bounds import BoundRows
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
@@ -29,7 +30,7 @@ def layout(problem: Problem, bounds: bool) -> BoundRows:
     lower, upper = problem.bounds
     if (crossed := np.flatnonzero(lower > upper)).size:
         i = crossed[0]
-        raise ValueError(
+        raise Declined(
             f"the bounds of {problem.variables[i]} cross, {lower[i]:g} > {upper[i]:g}; correct "
             "them, or leave bounds=True out"
         )

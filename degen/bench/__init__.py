@@ -1,7 +1,7 @@
 """Benchmarks of any solver: crash-proof, resumable, and verified independently of the solver."""
 
 from degen.bench.kinds import breakdown
-from degen.bench.lookup import solver_names
+from degen.bench.lookup import load_solver, solver_names
 from degen.bench.report import Profile, Summary, is_verified, performance_profiles, summarize
 from degen.bench.store import read, read_settings
 from degen.bench.suite import run
@@ -11,6 +11,7 @@ __all__ = [
     "Summary",
     "breakdown",
     "is_verified",
+    "load_solver",
     "performance_profiles",
     "read",
     "read_settings",

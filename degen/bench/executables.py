@@ -21,9 +21,9 @@ from degen.errors import require
 from degen.formats.sol import read_sol
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
+from degen.verdicts.answers import DIVERGING, ampl_claim
 
 PREFIX = "ampl:"
-_FIRST_DOUBTFUL_CODE = 100
 _QUOTED_OUTPUT = 300
 
 
@@ -76,5 +76,6 @@ class Executable:
         if len(solution.duals) == len(rows) and np.isfinite(x).all():
             with workers.uncounted():
                 y = with_bound_multipliers(problem, x, -solution.duals[np.argsort(rows)])
-        success = None if solution.code is None else solution.code < _FIRST_DOUBTFUL_CODE
-        return {"x": x, "y": y, "success": success, "status": solution.message[:200]}
+        claim = ampl_claim(solution.code)
+        status = DIVERGING if claim == "unbounded" and "diverg" in solution.message else None
+        return {"x": x, "y": y, "claim": claim, "status": status or solution.message[:200]}

@@ -75,7 +75,7 @@ def _on_dask_worker(task: Task, time_limit: float | None, warm_up: Any, token: s
 
 
 @contextmanager
-def _backend(
+def backend(
     job: Job, jobs: int, scheduler: str | None
 ) -> Iterator[tuple[Callable[[Task], Any], Callable[[Any], Row], int]]:
     """How to submit a task, how to read its future, and how many run at once."""
@@ -98,8 +98,8 @@ def _backend(
         )
 
 
-def _finish(job: Job, indices: Iterator[int], jobs: int, scheduler: str | None) -> Iterator[Row]:
-    with _backend(job, jobs, scheduler) as (submit, collect, width):
+def results(job: Job, indices: Iterator[int], jobs: int, scheduler: str | None) -> Iterator[Row]:
+    with backend(job, jobs, scheduler) as (submit, collect, width):
         pending: dict[Any, Row] = {}
         while True:
             for index in itertools.islice(indices, _QUEUED_PER_WORKER * width - len(pending)):
@@ -126,7 +126,7 @@ def execute(
         report = progress or (lambda done, total: None)
         report(len(store.finished), job.size)
         if len(store.finished) < job.size:
-            for row in _finish(
+            for row in results(
                 job, (i for i in range(job.size) if i not in store.finished), jobs, scheduler
             ):
                 store.append(row)
@@ -146,5 +146,5 @@ def estimate_seconds(job: Job, samples: int = 12, jobs: int = 1) -> float:
         i if count == job.size else int(job.size * (i * 0.6180339887 % 1)) for i in range(count)
     ]
     sample = replace(job, task=lambda i: ({}, partial(_timed, job.task(i)[1])))
-    rows = list(_finish(sample, iter(chosen), jobs, None))
+    rows = list(results(sample, iter(chosen), jobs, None))
     return float(sum(row.get("seconds", 0.0) for row in rows) * job.size / count)

@@ -6,6 +6,7 @@ import importlib
 import importlib.util
 import inspect
 import json
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -17,6 +18,8 @@ from typing import Any
 
 from degen.bench.executables import PREFIX, Executable
 from degen.errors import MissingExtra, UnknownName
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array
 
 GROUP = "degen.solvers"
 _SPEC = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")
@@ -140,3 +143,29 @@ def load(solver: Solver) -> Callable[..., Any]:
     if len(positional) < 2 and not any(p.kind is p.VAR_POSITIONAL for p in parameters):
         raise ValueError(f"the solver {solver.name} must take (problem, x0) or (problem, x0, y0)")
     return lambda problem, x0, y0: function(problem, x0)
+
+
+def load_solver(name: str, folder: str | os.PathLike[str] = ".") -> Callable[..., Any]:
+    """The solver that a command would run under this name.
+
+    Parameters
+    ----------
+    name : str
+        A registered name, "module:function" or "ampl:EXECUTABLE", with any options in brackets.
+    folder : str or path, optional
+        Where to look for the module or the executable first.
+
+    Returns
+    -------
+    callable
+        A function of (problem, x0, y0).
+    """
+    return load(Solver(name, name, str(Path(folder).resolve())))
+
+
+def own_script(solver: Solver, problem: Problem, start: Array) -> str | None:
+    """A solver's function may have ``script(problem, x0, **options)``, which gives Python text."""
+    function = _resolve(str(solver.source), solver.folder)
+    options = function.keywords if isinstance(function, partial) else {}
+    write = getattr(getattr(function, "func", function), "script", None)
+    return write(problem, start, **options) if write else None

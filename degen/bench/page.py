@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import math
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from html import escape
 from itertools import cycle, product
@@ -14,6 +15,7 @@ from typing import Any
 
 from degen.bench.report import MEASURES, Profile, is_verified, performance_profiles
 from degen.bench.store import Row, read, read_settings
+from degen.verdicts.judgement import DEFECTS, KINDS
 
 Table = tuple[Sequence[str], Iterable[Sequence[object]]]
 
@@ -22,9 +24,12 @@ body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem auto; max-width: 72re
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-align: right }
 th:first-child, td:first-child, .failed th, .failed td { text-align: left; vertical-align: top }
-.failed td:last-child { font: 12px monospace; user-select: all; overflow-wrap: anywhere }
-.failed td:nth-child(-n+2) { white-space: nowrap }
-span { margin-right: 1em; white-space: nowrap }
+.failed { width: 100% }
+.failed td:nth-child(n+3) { overflow-wrap: anywhere }
+.failed td:nth-child(5) { font: 12px monospace; user-select: all; width: 35% }
+td:first-child { white-space: nowrap }
+summary { cursor: pointer; font-weight: 600; margin: .6rem 0 }
+span { display: inline-block; margin-right: 1em; white-space: nowrap }
 svg { font-size: 12px; max-width: 100% }
 """
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -106,6 +111,8 @@ def repeat_command(row: Row, settings: Mapping[str, Any], problem: str, accuracy
 def _failure(row: Row) -> str:
     if row["outcome"] != "finished":
         return f"{row['outcome']}: {row['error']}"
+    if row.get("evidence"):
+        return str(row["evidence"])
     parts = ["claimed success" if row.get("claimed") else row.get("status") or "stopped"]
     for key, words in (("distance", "distance"), ("feasibility", "violation")):
         if row.get(key):
@@ -113,37 +120,75 @@ def _failure(row: Row) -> str:
     return ", ".join(parts + ["critical multiplier"] * bool(row.get("near_critical")))
 
 
+def _kind(row: Row) -> str:
+    if row["outcome"] != "finished":
+        return "hang" if row["outcome"] == "timed out" else "crash"
+    # Older files have no judgement, and a run may be right to a wider tolerance than is asked.
+    if row.get("kind") in (None, "right"):
+        return "inaccurate" if row.get("claimed") else "gave up"
+    return str(row["kind"])
+
+
+def _by_severity(
+    headings: Sequence[str], rows: Callable[[str], Iterable[Sequence[object]]], counts: Counter[str]
+) -> Iterator[str]:
+    """A section for each kind of finding; those that are no defects are folded."""
+    for kind in filter(counts.get, KINDS):
+        state, label = (" open", ", a defect") if kind in DEFECTS else ("", "")
+        yield f"<details{state}><summary>{kind}{label}: {counts[kind]}</summary>"
+        yield from _table((headings, rows(kind)), "failed")
+        yield "</details>"
+
+
+def _write(path: Path, title: str, sections: Iterable[Iterable[str]]) -> None:
+    opening = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
+    with path.open("w", encoding="utf-8", errors="replace") as stream:
+        stream.write(f"{opening}\n<style>{_STYLE}</style><h1>{escape(title)}</h1>\n")
+        for section in (*sections, ["</html>"]):
+            stream.writelines(f"{part}\n" for part in section)
+
+
+def write_findings(path: Path, solver: str, findings: Sequence[Sequence[str]]) -> None:
+    """Each finding is its kind, cause, case and evidence."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sections = _by_severity(
+        ("case", "likely cause", "evidence"),
+        lambda kind: (
+            (case, cause, text) for k, cause, case, text in sorted(findings) if k == kind
+        ),
+        Counter(finding[0] for finding in findings),
+    )
+    _write(path, f"Check of {solver}", [sections])
+
+
 def write_page(
     path: Path, results: Path, tables: Sequence[Table], texts: Mapping[str, str], accuracy: float
 ) -> None:
     """``tables`` are the summary and the breakdown; ``texts`` name the problems in a command."""
     settings = read_settings(results)
-    failed = (
-        (
-            row["solver"],
-            row["problem"],
-            row["start"],
-            _failure(row),
-            repeat_command(row, settings, texts.get(row["problem"], row["problem"]), accuracy),
-        )
-        for row in read(results)
-        if not is_verified(row, accuracy)
-    )
-    title = escape(f"Benchmark {results.name}")
+
+    def failed() -> Iterator[Row]:
+        rows = read(results)
+        return (row for row in rows if row.get("kind") in DEFECTS or not is_verified(row, accuracy))
+
+    def of_kind(kind: str) -> Iterator[Sequence[object]]:
+        for row in (row for row in failed() if _kind(row) == kind):
+            name = texts.get(row["problem"], row["problem"])
+            command = repeat_command(row, settings, name, accuracy)
+            yield row["solver"], row["problem"], row["start"], _failure(row), command
+
+    # With a row for each solver, any number of them fits.
+    kinds, *shares = zip(tables[1][0], *tables[1][1], strict=True)
+    headings = ("solver", "problem", "start", "what happened", "to repeat it")
     sections: list[Iterable[str]] = [
-        [f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'],
-        [f"<style>{_STYLE}</style><h1>{title}</h1>"],
         [f"<p>A run is verified if it ends within {accuracy:g} of a local solution. "],
         ["The last four columns are medians.</p>"],
         _table(tables[0]),
         ["<h2>Verified runs, by kind of degeneracy</h2><p>A problem may be of several kinds.</p>"],
-        _table(tables[1]),
+        _table((("", *kinds[1:]), shares)),
         ["<h2>Performance profiles</h2><p>The share of runs verified within a given cost.</p>"],
         _profiles(results, accuracy),
         ["<h2>Failed runs</h2>"],
-        _table((("solver", "problem", "start", "what happened", "to repeat it"), failed), "failed"),
-        ["</html>"],
+        _by_severity(headings, of_kind, Counter(map(_kind, failed()))),
     ]
-    with path.open("w", encoding="utf-8", errors="replace") as stream:
-        for section in sections:
-            stream.writelines(f"{part}\n" for part in section)
+    _write(path, f"Benchmark {results.name}", sections)

@@ -6,7 +6,6 @@ import contextlib
 import pickle
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -21,8 +20,10 @@ from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
 from degen.numerics.arrays import Array
 from degen.numerics.curvatures import Curvatures
+from degen.verdicts.answers import Answer, read_answer
 from degen.verdicts.assessment import assess
 from degen.verdicts.facts import plain
+from degen.verdicts.judgement import judge_answer
 from degen.verdicts.usual_test import fitting_multiplier, least_residual, usual_error
 
 
@@ -77,16 +78,6 @@ def _unpack(pickled: bytes) -> tuple[Problem, _Watched]:
     return problem, _Watched.of(problem.evaluator, Notes(problem.name))
 
 
-def _fields(answer: Any, n: int) -> Callable[[str], Any]:
-    if isinstance(answer, Mapping):
-        return answer.get
-    if hasattr(answer, "x"):
-        return lambda name: getattr(answer, name, None)
-    if isinstance(answer, tuple) and len(answer) == 2 and np.shape(answer[0]) == (n,):
-        return {"x": answer[0], "y": answer[1]}.get
-    return {"x": answer}.get
-
-
 def warm_up(solvers: tuple[Solver, ...]) -> None:
     import scipy.optimize  # noqa: F401
 
@@ -95,27 +86,35 @@ def warm_up(solvers: tuple[Solver, ...]) -> None:
             load(solver)
 
 
-def trial(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> Row:
-    function, (problem, watched) = load(solver), _unpack(pickled)
-    watched.calls.clear()
+def call(solver: Solver, problem: Problem, start: Start, time_limit: float) -> tuple[Answer, float]:
+    """The solver's answer, and its seconds."""
+    function = load(solver)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         with stopwatch(time_limit) as elapsed:
-            answer = function(watched, *start)
+            answer = function(problem, *start)
             seconds = elapsed()
+    return read_answer(problem, answer), seconds
+
+
+def trial(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> Row:
+    problem, watched = _unpack(pickled)
+    watched.calls.clear()
+    answer, seconds = call(solver, watched, start, time_limit)
     # A program's evaluations are its own, and are not seen here.
-    seen = {} if solver.is_executable else watched.calls
-    field = _fields(answer, watched.n)
+    seen = {} if solver.is_executable else dict(watched.calls)
+    field, y = answer.field, answer.y
+    x = np.full(problem.n, np.nan) if answer.x is None else answer.x
     iterates = (
         field("iterates") if field("history") is None else getattr(field("history"), "x", None)
     )
-    found = assess(problem, field("x"), field("y"), iterates=iterates)
-    status = getattr(field("status"), "value", field("status"))
-    x = np.asarray(field("x"), dtype=float)
-    y = None if field("y") is None else np.asarray(field("y"), dtype=float)
+    found = assess(problem, x, y, iterates=iterates)
+    judgement = judge_answer(problem, answer, found) if answer.success is not None else None
     row = {
-        "claimed": None if field("success") is None else bool(field("success")),
-        "status": None if status is None else str(status),
+        "claimed": answer.success,
+        "status": answer.status,
+        "kind": judgement and judgement.kind,
+        "evidence": judgement.evidence if judgement and judgement.is_defect else None,
         "x": x,
         "y": y,
         "nit": None if field("nit") is None else int(field("nit")),

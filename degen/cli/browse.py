@@ -11,7 +11,7 @@ import typer
 import degen
 from degen import adapters
 from degen.cli.common import Json, NameOrFile, Seed, Suite, find_problem, print_json, print_table
-from degen.collection import properties, tags_of
+from degen.collection import UNSOLVABLE, properties, tags_of
 from degen.collection.tags import stationarity_of
 from degen.verdicts.facts import problem_facts
 
@@ -88,6 +88,8 @@ def list_problems(
 
 
 def describe_tags(name: str) -> str:
+    if (problem := degen.get(name)).name in degen.names(UNSOLVABLE):
+        return f"none: {problem.outcome}"
     found, stationarity = properties(name), stationarity_of(tags_of(name))
     words = {
         "MPCC": found["mpcc"],
@@ -115,7 +117,7 @@ def show(name: NameOrFile, json: Json = False) -> None:
     rows = [
         (problem.name, problem.source),
         *[("aliases", ", ".join(problem.aliases))] * bool(problem.aliases),
-        *[("degenerate", problem.degeneracy)] * bool(problem.degeneracy),
+        *[(problem.notes.outcome or "degenerate", problem.degeneracy)] * bool(problem.degeneracy),
         ("", ""),
     ]
     rows += [("variables", ", ".join(facts["variables"])), ("minimize", facts["objective"])]

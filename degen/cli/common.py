@@ -28,7 +28,7 @@ Jobs = Annotated[
     typer.Option("--jobs", "-j", min=1, help="Worker processes; by default one for each core."),
 ]
 Scheduler = Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")]
-Suite = Annotated[str, typer.Option(help="papers, mpcc, classical, literature or all.")]
+Suite = Annotated[str, typer.Option(help="papers, mpcc, classical, literature, all or unsolvable.")]
 NameOrFile = Annotated[
     str, typer.Argument(metavar="NAME|FILE", help="A problem's name, or a .toml or .nl file.")
 ]

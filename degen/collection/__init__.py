@@ -10,6 +10,7 @@ from degen.collection.entries import PAPERS, Example, Listed
 from degen.collection.families import FAMILIES, family
 from degen.collection.models import Model, ModelProblem
 from degen.collection.tags import STATIONARITY, properties_of, stationarity_of
+from degen.collection.unsolvable import Unsolvable
 from degen.errors import UnknownName
 from degen.model.problem import Problem
 
@@ -20,14 +21,20 @@ SUITES = {
     "classical": ("classical",),
     "literature": ("literature", "mistakes"),
 }
+# It is no part of "all", whose problems each have a solution.
+UNSOLVABLE = "unsolvable"
 
 
 @cache
 def _suite(suite: str) -> tuple[Listed, ...]:
     if suite == "all":
         return tuple(problem for name in SUITES for problem in _suite(name))
+    if suite == UNSOLVABLE:
+        from degen.collection.suites.unsolvable import ENTRIES
+
+        return tuple(map(Unsolvable, ENTRIES))
     if suite not in SUITES:
-        raise UnknownName("suite", suite, [*SUITES, "all"])
+        raise UnknownName("suite", suite, [*SUITES, "all", UNSOLVABLE])
     modules = [importlib.import_module(f"{__name__}.suites.{name}") for name in SUITES[suite]]
     entries = [entry for module in modules for entry in module.ENTRIES]
     return tuple(ModelProblem(e) if isinstance(e, Model) else Example(e) for e in entries)
@@ -40,8 +47,9 @@ def _by_name(suite: str) -> dict[str, Listed]:
 
 def _listed(name: str) -> Listed:
     key = str(name).strip().lower()
-    if found := _by_name("papers").get(key) or _by_name("all").get(key):
-        return found
+    for suite in ("papers", "all", UNSOLVABLE):
+        if found := _by_name(suite).get(key):
+            return found
     if (sized := re.fullmatch(r"([a-z]+)-([0-9]{1,9})", key)) and sized[1] in FAMILIES:
         return family(sized[1], int(sized[2]))
     raise UnknownName("problem", name, _by_name("all"), "`degen list --suite all` shows all")
@@ -53,7 +61,7 @@ def names(suite: str = "papers") -> list[str]:
     Parameters
     ----------
     suite : str, optional
-        "papers", "mpcc", "classical", "literature" or "all".
+        "papers", "mpcc", "classical", "literature", "all" of these, or "unsolvable".
 
     Returns
     -------
@@ -108,7 +116,7 @@ def problems(
     Parameters
     ----------
     suite : str, optional
-        "papers", "mpcc", "classical", "literature" or "all".
+        "papers", "mpcc", "classical", "literature", "all" of these, or "unsolvable".
     paper : str, optional
         A key such as "is09". A problem that several papers use belongs to each.
     inequalities : bool, optional
@@ -182,4 +190,6 @@ def tags_of(name: str) -> set[str]:
 def properties(name: str) -> dict[str, bool]:
     """The stored answers by which `problems` selects."""
     problem = _listed(name)
+    if isinstance(problem, Unsolvable):  # the other properties are those of a solution
+        return {"inequalities": problem.entry.has_inequalities}
     return properties_of(problem.tags, problem.entry.has_inequalities)

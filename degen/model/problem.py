@@ -51,6 +51,9 @@ class Notes:
     dual_start: Vector | None = None
     degeneracy: str = ""
     lists_all_nearby: bool = True
+    # Why there is no solution, and a feasible point of such a problem.
+    outcome: str | None = None
+    feasible: Vector | None = None
 
 
 def kkt_error(stationarity: Array, constraints: Array, y: Array, n_eq: int) -> Array:
@@ -167,6 +170,15 @@ class Problem:
     def degeneracy(self) -> str:
         """One line on why the problem is degenerate, outside the papers' suite."""
         return self.notes.degeneracy
+
+    @property
+    def outcome(self) -> str | None:
+        """Is "solvable" if a local solution is known.
+
+        Else it is "infeasible", "unbounded" or "not attained", or None if that is not known.
+        """
+        is_solvable = any(point.is_minimiser for point in self.notes.points)
+        return "solvable" if is_solvable else self.notes.outcome
 
     @property
     def start_radius(self) -> float:

@@ -120,9 +120,10 @@ def _descent(problem: Problem, x: Array, lengths: Array, budget: Budget) -> tupl
     spots, bottom = [start], -(Decimal(settings.UNBOUNDED_DECREASE) ** 2) * (1 + abs(start.value))
     for outer, spot in outward(ball, start, Decimal(settings.FARTHEST)):
         spots.append(spot)
+        is_going = spot.value < bottom or outer.rim in spot.held
         if spot.value < bottom:
-            return spots, True
-    return spots, outer.rim in spot.held
+            break
+    return spots, is_going
 
 
 def _far_out(problem: Problem, x: Array, lengths: Array, budget: Budget) -> Objection | None:

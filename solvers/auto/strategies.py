@@ -254,6 +254,10 @@ class Portfolio:
             point = outcome.point.at(found.x, outcome.point.y)
             if found.status:
                 return Outcome(found.status, outcome.iterate.frame.at(point))
+            gain = float(outcome.point.objective - point.objective)
+            least = settings.NEGLIGIBLE_GAIN * max(1, abs(outcome.point.objective))
+            if outcome.status is Status.DIVERGED and gain <= least:
+                break
             if not remaining:
                 return Outcome(Status.PLATEAU, outcome.iterate) if outcome.is_an_answer else outcome
             yield outcome.iterate.report("finish")

@@ -128,7 +128,7 @@ class _Program:
         if greatest < 0 and self.is_regular():
             return "the objective curves downward along a feasible direction"
         if greatest == 0 and not self.curved and not self.jet.problem.evaluator.is_quadratic[0]:
-            unit = direction / max(direction, key=abs)
+            unit = direction / max(map(abs, direction))
             cubic = arithmetic.sign(unit @ self.jet.third(0 * y, unit, arithmetic) @ unit)
             is_line = arithmetic.is_zero(self.jet.jacobian[list(self.rows)] @ unit)
             if cubic < 0 or (cubic and is_line):

@@ -164,3 +164,14 @@ def search_near(
         if not finding.is_level:
             break
     return finding
+
+
+def downhill(problem: Problem, x: Array) -> Array:
+    """Where descent leads from a nearly feasible point, within a few times its size."""
+    center, size = [Decimal(v) for v in x.tolist()], Decimal(max(1, abs(x).max()))
+    with precision(_LEAST_DIGITS):
+        ball = Ball(problem, center, [ONE] * problem.n, size / 10, Budget(_OPERATIONS // 10))
+        if (start := ball.enter(x)) is None:
+            raise Undecided("no point nearby was found that meets the constraints exactly")
+        *_, (_, end) = outward(ball, start, 10 * size)
+    return np.array(end.x, dtype=float)

@@ -1,0 +1,1 @@
+"""Finding the defects of any solver: on fixed cases, and on generated ones."""

@@ -1,0 +1,96 @@
+"""The problems and starts on which a solver is checked, and what is particular to each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from degen import collection
+from degen.collection.edge_cases import edge_cases
+from degen.collection.starts import Start, random_start
+from degen.errors import UnknownName
+from degen.model.problem import Problem
+from degen.verdicts.feasibility import violations
+
+# Two starts find most of what ten do, and keep a check within a minute.
+STARTS = 2
+_HUGE = 1e8
+
+
+def _has_dependent_equalities(problem: Problem, _: object) -> bool:
+    point = np.random.default_rng(0).uniform(1, 2, problem.n)
+    rows = np.nan_to_num(problem.jacobian(point)[: problem.n_eq])
+    return bool(problem.n_eq and np.linalg.matrix_rank(rows) < problem.n_eq)
+
+
+def _has_empty_rows(problem: Problem, _: object) -> bool:
+    return len(set(problem.evaluator.jacobian_entries.indices[0])) < len(problem.labels)
+
+
+def _has_huge_constants(problem: Problem, _: object) -> bool:
+    return max(map(abs, problem.evaluator.derivatives.tape.numbers.values())) >= _HUGE
+
+
+# Each is a function of the problem and the start.
+TRAITS: dict[str, Callable[[Problem, np.ndarray], object]] = {
+    "no-constraints": lambda p, _: not p.labels,
+    "equalities": lambda p, _: p.n_eq,
+    "inequalities": lambda p, _: p.n_ineq,
+    "nonlinear-constraints": lambda p, _: not p.linear_rows.all(),
+    "no-objective": lambda p, x: p.evaluator.is_linear[0] and not p.gradient(x).any(),
+    "one-variable": lambda p, _: p.n == 1,
+    "fixed-variables": lambda p, _: (p.bounds[0] == p.bounds[1]).any(),
+    "more-equalities-than-variables": lambda p, _: p.n_eq > p.n,
+    "dependent-equalities": _has_dependent_equalities,
+    "empty-rows": _has_empty_rows,
+    "huge-constants": _has_huge_constants,
+    "feasible-start": lambda p, x: p.labels and not violations(p, x).any(),
+    "vanishing-gradients": lambda p, x: (
+        not (p.gradient(x).any() and p.jacobian(x).any(axis=1).all())
+    ),
+    "infeasible": lambda p, _: p.outcome == "infeasible",
+    "unbounded": lambda p, _: p.outcome == "unbounded",
+    "not-attained": lambda p, _: p.outcome == "not attained",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """``name`` is the problem's, with the number of the start after a slash."""
+
+    name: str
+    problem: Problem
+    start: Start
+
+    @classmethod
+    def of(cls, problem: Problem, number: int = 0, seed: int = 0) -> Case:
+        """The first start is the problem's own, if it has one."""
+        start = random_start(problem, number, seed=seed, dual_radius=0)
+        if not number and problem.start is not None:
+            start = Start(np.array(problem.start, dtype=float), start.y)
+        return cls(f"{problem.name}/{number}", problem, start)
+
+    @cached_property
+    def traits(self) -> frozenset[str]:
+        with np.errstate(all="ignore"):
+            return frozenset(k for k, has in TRAITS.items() if has(self.problem, self.start.x))
+
+
+def all_cases(skip: Iterable[str] = (), seed: int = 0) -> list[Case]:
+    """Without those that have a trait, a problem or a name in ``skip``."""
+    cases = [Case.of(problem) for problem in edge_cases()]
+    for problem in (*collection.problems(collection.UNSOLVABLE), *collection.problems("all")):
+        cases += [Case.of(problem, number, seed) for number in range(STARTS)]
+    skipped = {skip} if isinstance(skip, str) else set(skip)
+    known = {*TRAITS, *(case.name for case in cases), *(case.problem.name for case in cases)}
+    for word in sorted(skipped - known):
+        raise UnknownName("case", word, known, f"Give a problem, or one of {', '.join(TRAITS)}")
+    traits = skipped & set(TRAITS)
+    return [
+        case
+        for case in cases
+        if not ({case.name, case.problem.name} & skipped or (traits and traits & case.traits))
+    ]

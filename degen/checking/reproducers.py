@@ -1,0 +1,48 @@
+"""For a bug report: the problem file, and a script that repeats the run."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import textwrap
+from pathlib import Path
+
+from degen.bench.lookup import Solver, own_script
+from degen.checking.findings import Finding
+from degen.formats.problem_writer import problem_text
+
+_THROUGH_DEGEN = """\
+from pathlib import Path
+
+import numpy as np
+
+import degen
+from degen.bench import load_solver
+
+problem = degen.load(Path(__file__).with_name({file!r}))
+solve = load_solver({solver!r}, folder={folder!r})
+answer = solve(problem, np.array(problem.start), np.zeros(len(problem.labels)))
+print(answer)
+print(degen.judge(problem, answer))
+"""
+
+
+def write_reproducer(folder: Path, solver: Solver, found: Finding) -> tuple[Path, Path]:
+    """Both files. Their names depend on their content, so no earlier finding is overwritten."""
+    problem, start = found.case.problem, found.case.start.x
+    printable = "".join(c if c.isprintable() else " " for c in f"{solver.name}: {found.judgement}")
+    comment = textwrap.fill(printable, 96)
+    text = problem_text(problem, start, comment)
+    digest = hashlib.sha256(text.encode()).hexdigest()[:6]
+    stem = f"{re.sub('[^A-Za-z0-9]+', '-', found.case.name)}-{digest}"
+    file, script = folder / f"{stem}.toml", folder / f"{stem}.py"
+    code = own_script(solver, problem, start) or _THROUGH_DEGEN.format(
+        file=file.name, solver=solver.source, folder=solver.folder
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    file.write_text(text, encoding="utf-8")
+    # The first line keeps Python from reading the comment as a declaration of the encoding.
+    script.write_text(
+        f"#!/usr/bin/env python3\n#\n{textwrap.indent(comment, '# ')}\n{code}", encoding="utf-8"
+    )
+    return file, script

@@ -1,0 +1,228 @@
+"""The check and fuzz commands."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from degen.bench.lookup import Solver
+from degen.bench.page import write_findings
+from degen.bench.workers import available_cores
+from degen.checking import baseline as baselines
+from degen.checking import check as checking
+from degen.checking import fuzz as fuzzing
+from degen.checking.cases import TRAITS, all_cases
+from degen.checking.findings import Finding, defects_by_cause, shared_traits
+from degen.checking.junit import write_junit
+from degen.checking.reproducers import write_reproducer
+from degen.cli.common import Jobs, Json, Scheduler, Seed, print_json, progress_bar
+from degen.errors import UnknownName
+from degen.formats.problem_writer import problem_text
+from degen.verdicts.judgement import KINDS
+from degen.verdicts.wording import listed
+
+SolverName = Annotated[
+    str,
+    typer.Argument(metavar="SOLVER", help="A registered name, module:function or ampl:EXECUTABLE."),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", help="A folder for each defect's problem file and script."),
+]
+Skip = Annotated[
+    list[str] | None,
+    typer.Option(help=f"A kind of case to leave out; repeat for more: {', '.join(TRAITS)}."),
+]
+TimeLimit = Annotated[float, typer.Option(help="Seconds after which a run counts as a hang.")]
+_WIDTH = 100
+
+
+@dataclass
+class _Report:
+    solver: Solver
+    findings: Sequence[Finding]
+    accepted: set[baselines.Entry] = field(default_factory=set)
+    files: dict[str, tuple[Path, Path]] = field(default_factory=dict)
+
+    @property
+    def defects(self) -> list[Finding]:
+        return [found for group in defects_by_cause(self.findings) for found in group]
+
+    def is_new(self, found: Finding) -> bool:
+        return (found.case.name, found.judgement.kind) not in self.accepted
+
+    def write_files(self, out: Path | None) -> None:
+        if out:
+            self.files = {f.case.name: write_reproducer(out, self.solver, f) for f in self.defects}
+
+    def facts(self, found: Finding) -> dict[str, Any]:
+        case, files = found.case, self.files.get(found.case.name, ())
+        return {
+            "kind": found.judgement.kind,
+            "problem": case.name.partition("/")[0],
+            "case": case.name,
+            "n": case.problem.n,
+            "start": case.start.x,
+            "cause": found.judgement.cause,
+            "evidence": found.judgement.evidence,
+            "is_new": self.is_new(found),
+            **dict(zip(("file", "script"), map(str, files), strict=False)),
+        }
+
+    def print_group(self, group: Sequence[Finding], *, with_formulas: bool = False) -> None:
+        first, indent = group[0], {"initial_indent": "  ", "subsequent_indent": "    "}
+        count = "" if with_formulas else f" ({len(group)} case{'s' * (len(group) > 1)})"
+        print(f"{first.judgement.kind}: {first.judgement.cause}{count}")
+        lines = [f"{first.case.name}: {first.judgement.evidence}"]
+        if len(group) > 1:
+            lines.append(f"Also: {listed([found.case.name for found in group[1:]])}")
+            if traits := shared_traits(group, self.findings):
+                lines.append(f"What they share: {', '.join(traits)}")
+        if files := self.files.get(first.case.name):
+            lines.append(f"To repeat it: python {files[1]}")
+        for line in lines:
+            print(
+                textwrap.fill(
+                    line, _WIDTH, break_long_words=False, break_on_hyphens=False, **indent
+                )
+            )
+        if with_formulas:
+            print(
+                textwrap.indent(problem_text(first.case.problem, first.case.start.x), "    "),
+                end="",
+            )
+        print()
+
+
+def _require_distinct(*paths: Path | None) -> None:
+    given = [path.resolve() for path in paths if path]
+    if len(set(given)) < len(given):
+        raise ValueError("--baseline, --junit, --report and --out each need a path of their own")
+
+
+def check(
+    solver: SolverName,
+    baseline: Annotated[
+        Path | None,
+        typer.Option(help="The accepted defects; only new ones fail. Written if it is missing."),
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(help="Write JUnit XML, for CI.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write a page with all findings.")] = None,
+    out: Out = None,
+    skip: Skip = None,
+    only: Annotated[
+        list[str] | None, typer.Option("--problem", "-p", help="Run only this problem or case.")
+    ] = None,
+    seed: Seed = 0,
+    time_limit: TimeLimit = checking.TIME_LIMIT,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Find a solver's defects on the collection, on unsolvable problems and on edge cases.
+
+    Example: degen check auto -p burkehan -p surplus-equalities
+    """
+    _require_distinct(baseline, junit, report, out)
+    is_stored = baseline is not None and baseline.exists()
+    accepted = baselines.read(baseline) if baseline and is_stored else set()
+    cases = all_cases(skip or (), seed)
+    for word in only or ():
+        if not any(word in (case.name, case.problem.name) for case in cases):
+            raise UnknownName("case", word, {c.problem.name for c in cases}, "See the manual")
+    cases = [case for case in cases if not only or {case.name, case.problem.name} & set(only)]
+    chosen = Solver.of(solver)
+    with progress_bar("cases") as progress:
+        findings = checking.check(
+            chosen,
+            cases,
+            time_limit=time_limit,
+            jobs=jobs or available_cores(),
+            scheduler=scheduler,
+            progress=progress,
+        )
+    present = baselines.entries(findings)
+    if baseline and not is_stored:
+        baselines.write(baseline, solver, accepted := present)
+    ran = {found.case.name for found in findings if found.judgement.kind != "skipped"}
+    mended = sorted(entry for entry in accepted - present if entry[0] in ran)
+    summary = _Report(chosen, findings, accepted)
+    summary.write_files(out)
+    if junit:
+        write_junit(junit, solver, findings, accepted)
+    if report:
+        rows = [
+            (f.judgement.kind, f.judgement.cause, f.case.name, f.judgement.evidence)
+            for f in findings
+        ]
+        write_findings(report, solver, rows)
+    tally = Counter(found.judgement.kind for found in findings)
+    counts = {kind: tally[kind] for kind in KINDS if tally[kind]}
+    if json:
+        print_json(
+            {
+                "solver": solver,
+                "counts": counts,
+                "defects": list(map(summary.facts, summary.defects)),
+                "mended": [{"case": case, "kind": kind} for case, kind in mended],
+            }
+        )
+    else:
+        for group in defects_by_cause([f for f in findings if summary.is_new(f) or not is_stored]):
+            summary.print_group(group)
+        print(f"{len(findings)} cases: {', '.join(f'{n} {kind}' for kind, n in counts.items())}.")
+        if mended:
+            print(f"Mended since the baseline: {', '.join(f'{c} ({k})' for c, k in mended)}.")
+        if baseline and not is_stored:
+            print(f"Wrote the baseline {baseline}, with {len(present)} defects.")
+        else:
+            new = len(present - accepted)
+            known = f", and {len(present) - new} in the baseline" * is_stored
+            print(f"{new or 'No'} {'new ' * is_stored}defect{'s' * (new != 1)}{known}.")
+    raise typer.Exit(1 if present - accepted else 0)
+
+
+def fuzz(
+    solver: SolverName,
+    seconds: Annotated[float, typer.Option(help="How long to search.")] = 30.0,
+    seed: Seed = 0,
+    out: Out = None,
+    skip: Skip = None,
+    time_limit: TimeLimit = fuzzing.TIME_LIMIT,
+    json: Json = False,
+) -> None:
+    """Find a solver's defects on generated convex programs, and shrink each to a small one.
+
+    Example: degen fuzz auto --seconds 1
+    """
+    for word in set(skip or ()) - set(TRAITS):
+        raise UnknownName("kind of case", word, TRAITS)
+    chosen = Solver.of(solver)
+    with progress_bar("seconds") as progress:
+        findings, runs = fuzzing.fuzz(
+            chosen,
+            seconds=seconds,
+            seed=seed,
+            skip=frozenset(skip or ()),
+            time_limit=time_limit,
+            progress=progress,
+        )
+    summary = _Report(chosen, findings)
+    summary.write_files(out)
+    if json:
+        defects = list(map(summary.facts, summary.defects))
+        print_json({"solver": solver, "seed": seed, "runs": runs, "defects": defects})
+    else:
+        for group in defects_by_cause(findings):
+            summary.print_group(group, with_formulas=True)
+        count = len(findings)
+        print(
+            f"{count or 'No'} distinct defect{'s' * (count != 1)} in {runs} runs, with seed {seed}."
+        )
+    raise typer.Exit(1 if findings else 0)

@@ -1,0 +1,109 @@
+"""Scripts that repeat an outside solver's run without degen, for its own tracker."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from degen import Problem
+from degen.adapters.layout import layout
+from degen.numerics.arrays import Array
+
+_FUNCTIONS = (sympy.exp, sympy.log, sympy.sin, sympy.cos)
+
+
+class _Code:
+    """The formulas in terms of x[0], x[1], ..., so that no user's name becomes code."""
+
+    def __init__(self, problem: Problem, bounds: bool) -> None:
+        symbolic, split = problem.symbolic, layout(problem, bounds)
+        self.x = [sympy.Symbol(f"x[{j}]") for j in range(problem.n)]
+        renamed = dict(zip(symbolic.variables, self.x, strict=True))
+        functions = (symbolic.objective, *symbolic.equalities, *symbolic.inequalities)
+        self.objective, *rows = (sympy.sympify(f).xreplace(renamed) for f in functions)
+        self.equalities = [rows[i] for i in split.others if i < problem.n_eq]
+        self.inequalities = [rows[i] for i in split.others if i >= problem.n_eq]
+        self.box = [side.tolist() for side in split.box] if len(split.rows) else None
+        calls = set().union(*(f.atoms(sympy.Function) for f in (self.objective, *rows)))
+        self.is_plain = all(isinstance(call, _FUNCTIONS) for call in calls)
+        text = str([self.objective, *rows, self.box])
+        names = [f.__name__ for f in _FUNCTIONS] + ["sqrt", "pi", "inf"]
+        self.names = [n for n in names if n in text or (n in ("sin", "cos") and calls)]
+
+    def gradient(self, function: Any) -> list[Any]:
+        return [function.diff(v) for v in self.x]
+
+    def hessian(self, function: Any) -> list[Any]:
+        return list(map(self.gradient, self.gradient(function)))
+
+
+def _scipy(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> list[str]:
+    def function(value: Any, arguments: str = "x") -> str:
+        return f"lambda {arguments}: array({value}, dtype=float)"
+
+    lines = [
+        "import scipy",
+        f"from numpy import {', '.join(sorted({'array', 'inf', *code.names}))}",
+        "from scipy.optimize import Bounds, NonlinearConstraint, minimize"
+        if code.box
+        else "from scipy.optimize import NonlinearConstraint, minimize",
+        "",
+        "result = minimize(",
+        f"    lambda x: {code.objective},",
+        f"    {start.tolist()},",
+        f"    method={'SLSQP' if name == 'slsqp' else name!r},",
+        f"    jac={function(code.gradient(code.objective))},",
+        *[f"    hess={function(code.hessian(code.objective))},"] * (name != "slsqp"),
+        *([f"    bounds=Bounds({code.box[0]}, {code.box[1]}),"] if code.box else []),
+        "    constraints=[",
+    ]
+    for rows, lower in ((code.equalities, "0"), (code.inequalities, "-inf")):
+        total = sum(sympy.Symbol(f"v[{i}]") * row for i, row in enumerate(rows))
+        if rows:
+            lines += [
+                "        NonlinearConstraint(",
+                f"            {function(rows)}, {lower}, 0,",
+                f"            jac={function(list(map(code.gradient, rows)))},",
+                *[f"            hess={function(code.hessian(total), 'x, v')},"] * (name != "slsqp"),
+                "        ),",
+            ]
+    return [
+        *lines,
+        "    ],",
+        *[f"    options={settings},"] * bool(settings),
+        ")",
+        'print("scipy", scipy.__version__, result.message)',
+        'print("success", result.success, "x", result.x.tolist(), "objective", result.fun)',
+    ]
+
+
+def _casadi(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> list[str]:
+    rows = ", ".join(map(str, [*code.equalities, *code.inequalities]))
+    lower = [0] * len(code.equalities) + [-np.inf] * len(code.inequalities)
+    options = {name: settings, "print_time": False}
+    box = f", lbx={code.box[0]}, ubx={code.box[1]}" if code.box else ""
+    return [
+        "import casadi",
+        f"from casadi import {', '.join(sorted({'inf', *code.names}))}",
+        "",
+        f'x = casadi.SX.sym("x", {len(start)})',
+        f"objective = casadi.SX({code.objective})",
+        f"constraints = casadi.SX(casadi.vertcat({rows}))",
+        'problem = {"x": x, "f": objective, "g": constraints}',
+        f'solver = casadi.nlpsol("solver", {name!r}, problem, { ({name: settings, "print_time": False}) })',
+        f"result = solver(x0={start.tolist()}, lbg={lower}, ubg=0{box})",
+        'print("casadi", casadi.__version__, solver.stats()["return_status"])',
+        'print("success", solver.stats()["success"], "x", result["x"], "objective", result["f"])',
+        'print("multipliers", result["lam_g"], result["lam_x"])',
+    ]
+
+
+def script(
+    problem: Problem, start: Array, name: str, settings: dict[str, Any], bounds: bool
+) -> str | None:
+    """None if the problem has a function that the solver's library lacks."""
+    code = _Code(problem, bounds)
+    write = _casadi if name in ("ipopt", "uno") else _scipy
+    return "\n".join(write(code, start, name, settings)) + "\n" if code.is_plain else None
