@@ -134,7 +134,7 @@ def planted_problems(
 def convex_programs(
     draw: st.DrawFn,
     *,
-    max_n: int = 5,
+    max_n: int = 4,
     max_rows: int = 4,
     max_moves: int = 3,
     outcomes: Sequence[str] = convex.OUTCOMES,
@@ -147,7 +147,7 @@ def convex_programs(
     Parameters
     ----------
     max_n : int, optional
-        The greatest number of variables; an unbounded program has one more.
+        The greatest number of variables; an unbounded program has at least two.
     max_rows : int, optional
         The greatest number of constraints before the moves.
     max_moves : int, optional
@@ -163,15 +163,20 @@ def convex_programs(
     for outcome in set(outcomes) - set(convex.OUTCOMES):
         raise UnknownName("outcome", outcome, convex.OUTCOMES)
     # All draws have a fixed size, so that shrinking one never changes the meaning of another.
-    n, small, place = draw(st.integers(1, max_n)), st.integers(-3, 3), st.integers(0, 5)
-    vectors = st.tuples(*[small] * max_n).map(lambda entries: entries[:n])
-    weighted = [*outcomes, *["solvable"] * 3 * ("solvable" in outcomes)]
-    outcome = draw(st.sampled_from(weighted))
+    small, place = st.integers(-3, 3), st.integers(0, 5)
+    outcome = draw(st.sampled_from([*outcomes, *["solvable"] * 5 * ("solvable" in outcomes)]))
+    chosen = draw(st.tuples(*[st.integers(0, 3)] * max_n))
+    kept = [j for j in range(max_n) if chosen[j]][: max_n - (outcome == "unbounded")] or [0]
+
+    def of_the_kept(entries: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(entries[j] for j in kept)
+
+    vectors = st.tuples(*[small] * max_n).map(of_the_kept)
     row = st.tuples(st.sampled_from(("none", "equality", *convex.ROW_KINDS)), vectors, small)
     rows = tuple(r for r in draw(st.tuples(*[row] * max_rows)) if r[0] != "none")
     move = st.tuples(st.sampled_from(list(convex.MOVES)), place, place, small)
     moves = draw(st.tuples(*[move] * max_moves))
-    curvatures = draw(st.tuples(*[st.sampled_from([1, 2, 3, 1, 1, 0])] * max_n))[:n]
+    curvatures = of_the_kept(draw(st.tuples(*[st.sampled_from([1, 2, 3, 1, 1, 0])] * max_n)))
     solution, start, kind = draw(vectors), draw(vectors), draw(st.sampled_from(convex.STARTS))
     return convex.Recipe(solution, curvatures, rows, moves, start, kind, outcome).problem()
 

@@ -92,7 +92,7 @@ def _casadi(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> l
         f"objective = casadi.SX({code.objective})",
         f"constraints = casadi.SX(casadi.vertcat({rows}))",
         'problem = {"x": x, "f": objective, "g": constraints}',
-        f'solver = casadi.nlpsol("solver", {name!r}, problem, { ({name: settings, "print_time": False}) })',
+        f'solver = casadi.nlpsol("solver", {name!r}, problem, {options})',
         f"result = solver(x0={start.tolist()}, lbg={lower}, ubg=0{box})",
         'print("casadi", casadi.__version__, solver.stats()["return_status"])',
         'print("success", solver.stats()["success"], "x", result["x"], "objective", result["f"])',

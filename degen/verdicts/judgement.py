@@ -117,9 +117,12 @@ def _multipliers(problem: Problem, x: Array, y: Array | None) -> Judgement | Non
     best = None if y is None or not len(y) else fitting_multiplier(problem, x)
     if y is None or best is None or not ((fit := Fit(problem, x)).is_far(y) and fit.fits(best)):
         return None
-    # Beside a solution without multipliers, huge ones fit.
+    # Beside a solution without multipliers, huge ones fit; and y may suit the solution, if not x.
     try:
-        if is_too_large(problem) or analyze(problem, x, tol=_NEAR / 10).multipliers.is_empty:
+        solution = analyze(problem, x, tol=_NEAR / 10)
+        if solution.multipliers.is_empty or not Fit(problem, np.asarray(solution.refined)).is_far(
+            y
+        ):
             return None
     except (NotSmooth, LimitExceeded, Undecided):
         return None

@@ -41,10 +41,10 @@ class Objection:
 
 class _Landscape:
     """The directions that keep the constraints with a multiplier: ``flat`` ones, in which the
-    curvature is not clearly positive, and stiff ones.
+    curvature is at most ``flatness`` times its usual size, and stiff ones.
     """
 
-    def __init__(self, iterate: Iterate) -> None:
+    def __init__(self, iterate: Iterate, flatness: float) -> None:
         self.iterate, duals, rows = iterate, iterate.duals, iterate.rows
         hessian = iterate.curvatures.weighted(prepend(1, duals))
         forces, stiffness = abs(duals) * norm(rows), abs(hessian).max()
@@ -53,9 +53,12 @@ class _Landscape:
         values, vectors = np.zeros(0), np.zeros((0, 0))
         if basis.size:
             values, vectors = lapack.eigh(basis.T @ hessian @ basis)
-        is_flat = values <= settings.FLAT * max(stiffness, 1)
-        self.flat, self._stiff = basis @ vectors[:, is_flat], basis @ vectors[:, ~is_flat]
-        self._curvatures = values[~is_flat]
+        is_flat, is_stiff = (
+            values <= flatness * max(stiffness, flatness > 0),
+            values > settings.FLAT * max(stiffness, 1),
+        )
+        self.flat, self._stiff = basis @ vectors[:, is_flat], basis @ vectors[:, is_stiff]
+        self._curvatures = values[is_stiff]
 
     def _sample(self, step: Array) -> Iterate | None:
         """A feasible point on the floor of the valley, which may curve away from the step."""
@@ -204,13 +207,15 @@ def objection(iterate: Iterate, budget: Budget, *, is_an_answer: bool) -> Object
     if pole := _at_a_pole(iterate):
         return pole
     model = iterate.structure.model
-    is_linear = model.evaluator.is_linear if isinstance(model, Problem) else np.array([False])
-    if is_an_answer and is_linear[0] and (is_linear.all() or not iterate.gradient.any()):
+    evaluator = model.evaluator if isinstance(model, Problem) else None
+    if is_an_answer and evaluator and evaluator.is_linear[0] and not iterate.gradient.any():
         return None
-    landscape = _Landscape(iterate)
+    # A quadratic problem has no high orders to hide a slope in.
+    is_plain = is_an_answer and evaluator is not None and bool(evaluator.is_quadratic.all())
+    landscape = _Landscape(iterate, -settings.FLAT if is_plain else settings.FLAT)
     if is_an_answer and not landscape.flat.size:
         return None
-    if isinstance(model, Problem):
+    if evaluator and not is_plain:
         with contextlib.suppress(LimitExceeded, Undecided):
             found = _in_high_precision(
                 without_powers(model) or model, iterate, is_an_answer, budget

@@ -167,9 +167,9 @@ WEAK_FORCE, FLAT = 1e-6, 1e-6
 SAMPLED_DIRECTIONS, SAMPLES, VALLEY_STEPS = 3, 31, 3
 # The first distance, and the one from which a level direction is given up.
 FIRST_SAMPLE, LAST_SAMPLE = 1e-3, 100.0
-# The operations in high precision: about half a second for each answer, and some seconds in all
+# The operations in high precision: a quarter of a second for each answer, and some seconds in all
 # for following a descent outward, with these digits and this far.
-SEARCH_OPERATIONS, FAR_OPERATIONS, FAR_DIGITS, FARTHEST = 400_000, 4_000_000, 150, 1e15
+SEARCH_OPERATIONS, FAR_OPERATIONS, FAR_DIGITS, FARTHEST = 300_000, 4_000_000, 150, 1e15
 # Gains that keep this share from one stage to the next do not shrink: a logarithm's are constant.
 UNDIMINISHED = 0.95
 # A start at which a function or a derivative is undefined is moved by these shares of its size.

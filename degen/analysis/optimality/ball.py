@@ -34,8 +34,9 @@ _MORE_DIGITS, _NOISE_MARGIN = 15, Decimal("1e8")
 _MOST_RESTORING_STEPS = 60
 # A constraint that needs a step of more radii than this is left to the others.
 _LONGEST_STEP = 4
-# An elementary function costs about this many multiplications.
-_CALL_COST = 50
+# An elementary function costs about this many multiplications, and the work around each
+# evaluation the second many.
+_CALL_COST, _OVERHEAD = 50, 200
 _FLOAT_ROUNDING = 64 * EPSILON
 
 
@@ -101,7 +102,7 @@ class Ball:
 
     def _run(self, order: int, x: Point) -> list[Any]:
         program = self.problem.evaluator.program(order)
-        self.budget.spend(len(program.steps) + _CALL_COST * program.calls + len(x))
+        self.budget.spend(len(program.steps) + _CALL_COST * program.calls + _OVERHEAD)
         return program.run("decimal", x)
 
     def _bounds(self) -> list[tuple[int, bool, Decimal]]:

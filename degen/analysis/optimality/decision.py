@@ -7,7 +7,7 @@ survive the search for a lower point, and every "no" needs one.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -26,45 +26,61 @@ from degen.model.problem import Notes, Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 
-# With up to this many biactive pairs, each branch is searched by itself as well.
-_FEW_FORKS = 3
+# With up to this many biactive pairs, each branch is searched by itself.
+_FEW_FORKS = 4
 # A constant of this many digits was probably rounded, and is then off by a few roundings.
 _ROUNDED_DIGITS, _DATA_ROUNDING = 14, 64 * EPSILON
 _MOST_NAMED = 6
 _SURVIVED = "a search in high precision found no lower feasible point nearby"
 
 
-def _branches(problem: Problem, mpcc: Complementarity | None) -> Iterator[Problem]:
-    """Smooth pieces of the feasible set: one that is known to lead down, or else all if few."""
-    if mpcc is None or not mpcc.forks:
-        return
-    chosen = list(mpcc.branches()) if len(mpcc.forks) <= _FEW_FORKS else []
-    with contextlib.suppress(LimitExceeded, Undecided):
-        chosen = chosen if (steepest := mpcc.descending_branch) is None else [steepest]
-    formulas, roots = problem.evaluator.formulas, problem.evaluator.formulas.roots
-    for zero in chosen:
-        rows, signed = mpcc.branch(zero)
-        held = [i for i in rows if i not in signed]
-        others = [i for i in range(len(roots) - 1) if i not in held and i not in mpcc.products]
-        piece = formulas.with_roots(formulas.graph, [roots[i + 1] for i in (-1, *held, *others)])
-        yield Problem.of(Evaluator(replace(piece, n_eq=len(held))), Notes(problem.name))
+def _piece(problem: Problem, mpcc: Complementarity, zero: Sequence[int]) -> Problem:
+    """The problem without its products, and with these factors held at 0."""
+    formulas, (rows, signed) = problem.evaluator.formulas, mpcc.branch(zero)
+    held = [i for i in rows if i not in signed]
+    others = sorted(set(range(len(problem.labels))).difference(held, mpcc.products))
+    piece = formulas.with_roots(
+        formulas.graph, [formulas.roots[i + 1] for i in (-1, *held, *others)]
+    )
+    return Problem.of(Evaluator(replace(piece, n_eq=len(held))), Notes(problem.name))
+
+
+def _on_each(pieces: Iterable[Problem], search: Callable[[Problem], Finding]) -> Finding:
+    """The first witness; else the first obstacle; else the first minimiser."""
+    findings = []
+    for piece in pieces:
+        try:
+            findings.append(search(without_powers(piece) or piece))
+        except (LimitExceeded, Undecided) as error:
+            findings.append(Finding(obstacle=str(error)))
+        if findings[-1].witness:
+            return findings[-1]
+    return min(findings, key=lambda finding: not finding.obstacle)
+
+
+def _is_complementary(problem: Problem, mpcc: Complementarity, x: Array) -> bool:
+    values = abs(problem.constraints(x))
+    return all(values[list(pair)].min() <= _DATA_ROUNDING * max(1, *abs(x)) for pair in mpcc.pairs)
 
 
 def find(
     problem: Problem, mpcc: Complementarity | None, search: Callable[[Problem], Finding]
 ) -> Finding:
-    """The first witness on the whole feasible set or on a branch; else the minimiser."""
-    found, obstacle = None, None
-    for piece in (problem, *_branches(problem, mpcc)):
-        try:
-            finding = search(without_powers(piece) or piece)
-        except (LimitExceeded, Undecided) as error:
-            obstacle = error
-            continue
-        if finding.witness:
-            return finding
-        found = found or finding
-    return found if found and not obstacle else Finding(obstacle=str(obstacle))
+    """The feasible set is the union of the branches, and lies within the relaxed problem's."""
+    if mpcc is None:
+        return _on_each([problem], search)
+    branches = mpcc.branches()
+    if len(mpcc.forks) > 1:
+        relaxed = _on_each([_piece(problem, mpcc, mpcc.pinned)], search)
+        if relaxed.minimiser is not None and _is_complementary(problem, mpcc, relaxed.minimiser):
+            return relaxed
+    if len(mpcc.forks) <= _FEW_FORKS:
+        return _on_each((_piece(problem, mpcc, zero) for zero in branches), search)
+    pieces = [problem]
+    with contextlib.suppress(LimitExceeded, Undecided):
+        if (steepest := mpcc.descending_branch) is not None:
+            pieces.insert(0, _piece(problem, mpcc, steepest))
+    return _on_each(pieces, search)
 
 
 def _is_within_data_rounding(jet: Jet, finding: Finding, x: Array) -> bool:
