@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from degen import Problem, adapters
 from degen.adapters.layout import layout
-from degen.errors import UnknownName, require
+from degen.errors import Declined, UnknownName, require
 from degen.numerics.arrays import Array, as_point
 from solvers import peer_scripts
 
@@ -118,7 +118,13 @@ def _scipy(
     arguments = adapters.to_scipy(problem, name, bounds=bounds, sparse=sparse and name != "slsqp")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = minimize(x0=x0, options=dict(settings), **arguments)
+        try:
+            result = minimize(x0=x0, options=dict(settings), **arguments)
+        except ValueError as error:
+            # trust-constr refuses these on purpose, and names the remedy.
+            if "more equality constraints than independent variables" in str(error):
+                raise Declined(str(error)) from None
+            raise
     counts = {"objective": result.nfev, "gradient": result.njev}
     return PeerResult(
         result.x,

@@ -44,7 +44,7 @@ _RELATIVE_MOVE = 1e-6
 _EXACTLY_STATIONARY = 1e-7
 # Ipopt says that iterates diverge at 1e20, and only that the problem might be unbounded.
 _DIVERGED = 1e15
-_SHOWN = 12
+_SHOWN, _TRIFLE = 12, 1e-50
 _PHRASES = {"not attained": "has an infimum that is not attained"}
 
 
@@ -78,7 +78,9 @@ class Judgement:
 
 
 def _text(vector: Array) -> str:
-    return f"({wording.listed([f'{value + 0.0:.10g}' for value in vector], _SHOWN)})"
+    # The search keeps a trifle off each bound.
+    entries = [f"{value:.10g}" if not abs(value) < _TRIFLE else "0" for value in vector]
+    return f"({wording.listed(entries, _SHOWN)})"
 
 
 def _value(problem: Problem, x: Array) -> str:
