@@ -21,6 +21,8 @@ markdown_extensions: [tables, md_in_html, pymdownx.superfences]
 nav:
   - index.md
   - concepts.md
+  - check.md
+  - findings.md
   - test-your-solver.md
   - benchmarking.md
   - your-problem.md

@@ -43,6 +43,11 @@ def families_table():
     return markdown_table(("Family", "Why", "Properties"), rows)
 
 
+def unsolvable_table():
+    rows = [(code(p.name), p.n, p.outcome, p.degeneracy) for p in degen.problems("unsolvable")]
+    return markdown_table(("Name", "n", "Outcome", "Why"), rows)
+
+
 def problems_page():
     rows = [
         (
@@ -123,6 +128,15 @@ The examples of other authors follow their restatement in the repository
 zocou/Strict-complementarity, but for Wächter and Biegler's.
 
 {suite_table("literature")}
+
+## Problems without a solution
+
+The suite `unsolvable` is no part of `all`. `problem.outcome` says why each has no solution, and a
+test verifies its certificate: a positive combination of the constraints, or a feasible curve.
+`burkehan` is from Burke and Han, "A robust sequential quadratic programming method"; the others were
+constructed for this collection.
+
+{unsolvable_table()}
 
 ## Families
 

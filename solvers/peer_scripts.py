@@ -76,6 +76,7 @@ def _scipy(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> li
         ")",
         'print("scipy", scipy.__version__, result.message)',
         'print("success", result.success, "x", result.x.tolist(), "objective", result.fun)',
+        'print("multipliers", result.get("multipliers", result.get("v")))',
     ]
 
 

@@ -54,7 +54,7 @@ def test_console_examples(page, cli, python, tmp_path):
         program, *arguments = shlex.split(command)
         if program == "degen":
             code, output, _ = cli(*arguments)
-            assert code == 0
+            assert code == ("defects." in shown[-1] and "No" not in shown[-1] if shown else 0)
         else:
             output = python("-m", program, *arguments, "-p", "no:cacheprovider").stdout
         flat = " ".join(output.split())
