@@ -133,8 +133,8 @@ zocou/Strict-complementarity, but for Wächter and Biegler's.
 
 The suite `unsolvable` is no part of `all`. `problem.outcome` says why each has no solution, and a
 test verifies its certificate: a positive combination of the constraints, or a feasible curve.
-`burkehan` is from Burke and Han, "A robust sequential quadratic programming method"; the others were
-constructed for this collection.
+`burkehan` is from Burke and Han, "A robust sequential quadratic programming method"; the others
+were constructed for this collection.
 
 {unsolvable_table()}
 

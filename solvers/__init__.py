@@ -1,12 +1,12 @@
 """Newton-type methods for degenerate nonlinear programs."""
 
 from solvers.api import adjusted_multiplier, methods, solve, solve_many
+from solvers.core.method import Method, Step
+from solvers.core.point import Point
+from solvers.core.result import Result, Results
+from solvers.core.status import Status, Stop
 from solvers.equations import solve_equations
-from solvers.method import Method, Step
-from solvers.point import Point
-from solvers.result import Result, Results
-from solvers.scipy_method import minimize
-from solvers.status import Status, Stop
+from solvers.interfaces.scipy_method import minimize
 
 __all__ = [
     "Method",

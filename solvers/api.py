@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from degen.errors import Declined, UnknownName
 from degen.numerics.arrays import Array, as_points, is_finite, precise
 from solvers.algorithms import METHODS
-from solvers.driver import Run, Settings
-from solvers.method import Method
+from solvers.core.driver import Run, Settings
+from solvers.core.method import Method
+from solvers.core.point import Model
+from solvers.core.result import Result, Results, concatenate
 from solvers.parts import adjustment
-from solvers.point import Model
-from solvers.result import Result, Results, concatenate
 
 Watcher = Callable[[Array, Array], Any]
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from degen.numerics.arrays import Array
 from solvers.api import solve
-from solvers.result import Result
+from solvers.core.result import Result
 
 _METHODS = ("newton-linesearch", "newton", "lm1", "lm2", "lp-newton")
 

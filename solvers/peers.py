@@ -14,7 +14,7 @@ from degen import Problem, adapters
 from degen.adapters.layout import layout
 from degen.errors import Declined, UnknownName, require
 from degen.numerics.arrays import Array, as_point
-from solvers import peer_scripts
+from solvers.interfaces import peer_scripts
 
 __all__ = ["PeerResult", "names", "solve"]
 

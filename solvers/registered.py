@@ -22,7 +22,7 @@ def __getattr__(attribute: str) -> Callable[..., Any]:
         raise AttributeError(attribute)
     if peer in ("ipopt", "uno"):
         require("casadi", "peers")
-    settings = {key: name.endswith(key) for key in ("tight", "exhaustive")}
+    settings: dict[str, Any] = {key: name.endswith(key) for key in ("tight", "exhaustive")}
 
     def run(problem: Any, x0: Any, y0: Any, **options: Any) -> peers.PeerResult:
         return peers.solve(problem, x0, y0, solver=peer, **settings, **options)

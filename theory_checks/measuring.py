@@ -12,7 +12,7 @@ import numpy as np
 import degen
 import solvers
 from degen.numerics.arrays import Array, norm, precise
-from solvers.point import COUNTED
+from solvers.core.point import COUNTED
 from theory_checks import situations
 
 DIGITS = 80

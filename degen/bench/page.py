@@ -148,7 +148,7 @@ def _write(path: Path, title: str, sections: Iterable[Iterable[str]]) -> None:
             stream.writelines(f"{part}\n" for part in section)
 
 
-def write_findings(path: Path, solver: str, findings: Sequence[Sequence[str]]) -> None:
+def write_findings(path: Path, solver: str, findings: Sequence[tuple[str, ...]]) -> None:
     """Each finding is its kind, cause, case and evidence."""
     path.parent.mkdir(parents=True, exist_ok=True)
     sections = _by_severity(

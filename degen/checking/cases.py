@@ -31,7 +31,7 @@ def _has_empty_rows(problem: Problem, _: object) -> bool:
 
 
 def _has_huge_constants(problem: Problem, _: object) -> bool:
-    return max(map(abs, problem.evaluator.derivatives.tape.numbers.values())) >= _HUGE
+    return any(not -_HUGE < c < _HUGE for c in problem.evaluator.derivatives.tape.numbers.values())
 
 
 # Each is a function of the problem and the start.

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from degen.bench.lookup import Solver, own_script
 from degen.checking.findings import Finding
+from degen.formats.problem_file import read_problem_file
 from degen.formats.problem_writer import problem_text
+from degen.model.problem import Notes
 
 _THROUGH_DEGEN = """\
 from pathlib import Path
@@ -19,9 +21,9 @@ import numpy as np
 import degen
 from degen.bench import load_solver
 
-problem = degen.load(Path(__file__).with_name({file!r}))
+problem = {problem}
 solve = load_solver({solver!r}, folder={folder!r})
-answer = solve(problem, np.array(problem.start), np.zeros(len(problem.labels)))
+answer = solve(problem, np.array({start}), np.zeros(len(problem.labels)))
 print(answer)
 print(degen.judge(problem, answer))
 """
@@ -36,8 +38,13 @@ def write_reproducer(folder: Path, solver: Solver, found: Finding) -> tuple[Path
     digest = hashlib.sha256(text.encode()).hexdigest()[:6]
     stem = f"{re.sub('[^A-Za-z0-9]+', '-', found.case.name)}-{digest}"
     file, script = folder / f"{stem}.toml", folder / f"{stem}.py"
+    try:
+        read_problem_file(text.encode(), Notes())
+        source = f"degen.load(Path(__file__).with_name({file.name!r}))"
+    except ValueError:  # two examples have functions that no file can state
+        source = f"degen.get({problem.name!r})"
     code = own_script(solver, problem, start) or _THROUGH_DEGEN.format(
-        file=file.name, solver=solver.source, folder=solver.folder
+        problem=source, start=start.tolist(), solver=solver.source, folder=solver.folder
     )
     folder.mkdir(parents=True, exist_ok=True)
     file.write_text(text, encoding="utf-8")

@@ -40,7 +40,7 @@ Skip = Annotated[
     typer.Option(help=f"A kind of case to leave out; repeat for more: {', '.join(TRAITS)}."),
 ]
 TimeLimit = Annotated[float, typer.Option(help="Seconds after which a run counts as a hang.")]
-_WIDTH = 100
+_WRAPPER = textwrap.TextWrapper(100, "  ", "    ", break_long_words=False, break_on_hyphens=False)
 
 
 @dataclass
@@ -76,7 +76,7 @@ class _Report:
         }
 
     def print_group(self, group: Sequence[Finding], *, with_formulas: bool = False) -> None:
-        first, indent = group[0], {"initial_indent": "  ", "subsequent_indent": "    "}
+        first = group[0]
         count = "" if with_formulas else f" ({len(group)} case{'s' * (len(group) > 1)})"
         print(f"{first.judgement.kind}: {first.judgement.cause}{count}")
         lines = [f"{first.case.name}: {first.judgement.evidence}"]
@@ -87,11 +87,7 @@ class _Report:
         if files := self.files.get(first.case.name):
             lines.append(f"To repeat it: python {files[1]}")
         for line in lines:
-            print(
-                textwrap.fill(
-                    line, _WIDTH, break_long_words=False, break_on_hyphens=False, **indent
-                )
-            )
+            print(_WRAPPER.fill(line))
         if with_formulas:
             print(
                 textwrap.indent(problem_text(first.case.problem, first.case.start.x), "    "),

@@ -228,7 +228,7 @@ def _contradict(draft: Draft) -> None:
 
 def _open_a_ray(draft: Draft) -> None:
     """A new variable that lowers the objective, and eases every second inequality."""
-    draft.solution, draft.start = (np.append(v, Fraction(0)) for v in (draft.solution, draft.start))
+    draft.solution, draft.start = (np.append(v, 0 * v[:1]) for v in (draft.solution, draft.start))
     slopes = [-1, *[0] * len(draft.equalities), *(-(k % 2) for k in range(len(draft.inequalities)))]
     rows = [draft.objective, *draft.equalities, *draft.inequalities]
     for row, slope in zip(rows, slopes, strict=True):

@@ -77,11 +77,16 @@ def _fields(answer: Any, problem: Problem) -> Callable[[str], Any]:
     return {"x": answer}.get
 
 
+def _flat(value: Any) -> Array:
+    """CasADi's columns become vectors."""
+    return np.array(value.full().ravel() if hasattr(value, "full") else value, dtype=float)
+
+
 def _vector(value: Any, size: int, what: str) -> Array | None:
     if value is None:
         return None
     try:
-        vector = np.array(value.full().ravel() if hasattr(value, "full") else value, dtype=float)
+        vector = _flat(value)
     except (TypeError, ValueError):
         raise ValueError(f"the answer's {what} must be numbers; got {value!r:.60}") from None
     if vector.shape != (size,):
@@ -115,7 +120,7 @@ def read_answer(problem: Problem, answer: Any) -> Answer:
     y = field("y")
     for key in ("lam_g", "mult_g"):
         # With bounds apart, these are not all of y.
-        if y is None and field(key) is not None and np.prod(np.shape(field(key))) == count:
+        if y is None and field(key) is not None and _flat(field(key)).size == count:
             y = field(key)
     x = _vector(field("x"), problem.n, "x")
     if x is None and claim in (None, "solved"):

@@ -2,7 +2,7 @@
 
 from solvers.algorithms import full_step, residual_search, sqp, ssqp_global
 from solvers.auto import Auto
-from solvers.method import Method
+from solvers.core.method import Method
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),

@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degen.numerics.arrays import Array, as_points, is_precise, precise
-from solvers.method import Method, Step
+from solvers.core.method import Method, Step
+from solvers.core.point import Point
+from solvers.core.status import Status
 from solvers.parts import adjustment, directions
-from solvers.point import Point
-from solvers.status import Status
 
 
 @dataclass(frozen=True)

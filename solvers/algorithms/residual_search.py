@@ -7,10 +7,10 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 from degen.numerics.arrays import Array, is_finite, norm
-from solvers.method import Method, Step
+from solvers.core.method import Method, Step
+from solvers.core.point import Point
+from solvers.core.status import Status, Stop
 from solvers.parts import directions, line_search
-from solvers.point import Point
-from solvers.status import Status, Stop
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degen.numerics.arrays import Array, is_finite, is_precise
-from solvers.method import Method, Step
+from solvers.core.method import Method, Step
+from solvers.core.point import Point
+from solvers.core.status import Status, Stop
 from solvers.parts import directions, hessians, line_search, merit
-from solvers.point import Point
 from solvers.qp import solve_qp
-from solvers.status import Status, Stop
 
 # The QP solver meets its active constraints to about this share of their terms.
 _TIGHT = 1e-11

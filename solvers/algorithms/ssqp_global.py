@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degen.numerics.arrays import Array, is_finite, norm
-from solvers.method import Method, Step
+from solvers.core.method import Method, Step
+from solvers.core.point import Point
+from solvers.core.status import Status, Stop
 from solvers.parts import directions, hessians, line_search, linear, merit
-from solvers.point import Point
-from solvers.status import Status, Stop
 
 
 @dataclass

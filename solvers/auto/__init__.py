@@ -18,9 +18,9 @@ from degen.errors import LimitExceeded
 from solvers.auto import settings
 from solvers.auto.strategies import Portfolio, inside_the_bounds
 from solvers.auto.verdict import Outcome
-from solvers.method import Method, Step
-from solvers.point import Point
-from solvers.status import Status, Stop
+from solvers.core.method import Method, Step
+from solvers.core.point import Point
+from solvers.core.status import Status, Stop
 
 
 def _steps(start: Point, tol: float, max_iter: int) -> Iterator[Step]:

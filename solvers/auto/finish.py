@@ -21,7 +21,7 @@ from solvers.auto import settings
 from solvers.auto.active_set import ActiveSet, row_sizes, within_reach
 from solvers.auto.scaling import Iterate, length
 from solvers.auto.verdict import Limit
-from solvers.method import Step
+from solvers.core.method import Step
 
 
 def _without_multipliers(local: ActiveSet) -> Array:

@@ -17,7 +17,7 @@ from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON, ROUNDING, SVD
 from solvers.auto import settings
 from solvers.auto.scaling import Iterate
-from solvers.method import Step
+from solvers.core.method import Step
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from solvers.auto import settings
 from solvers.auto.active_set import within_reach
 from solvers.auto.escape import projected
 from solvers.auto.scaling import Iterate, length
-from solvers.status import Status
+from solvers.core.status import Status
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from degen.numerics.rank import COMPUTED, SVD
 from degen.numerics.scaling import power_of_two
 from solvers.auto import settings
 from solvers.auto.structure import Box, Structure
-from solvers.method import Step
-from solvers.point import Point
+from solvers.core.method import Step
+from solvers.core.point import Point
 from solvers.qp.dense import solve_convex
 
 

@@ -21,8 +21,8 @@ from solvers.auto.restoration import FeasibilityRestoration, onto_linear_constra
 from solvers.auto.scaling import Frame, Iterate, length
 from solvers.auto.subproblem import Proposal, Subproblem
 from solvers.auto.verdict import Outcome, at_a_stall, far_out, has_run_away, is_feasible
-from solvers.method import Step
-from solvers.status import Status
+from solvers.core.method import Step
+from solvers.core.status import Status
 
 T = TypeVar("T")
 # Reports its steps to the driver, and then returns a T.

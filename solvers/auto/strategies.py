@@ -22,8 +22,8 @@ from solvers.auto.scaling import Frame, Iterate, guess_units
 from solvers.auto.sqp import FunnelSqp, Phase
 from solvers.auto.structure import Box, Structure
 from solvers.auto.verdict import Outcome, has_run_away, lost_digits
-from solvers.point import Point
-from solvers.status import Status
+from solvers.core.point import Point
+from solvers.core.status import Status
 
 _SOLVED = (Status.CONVERGED, Status.ROUNDING_LIMIT)
 _STOPPED_SHORT = (Status.ITERATION_LIMIT, Status.STEP_TOO_SHORT)

@@ -13,8 +13,8 @@ from degen.numerics.rank import EPSILON, STEERING
 from solvers.auto import settings
 from solvers.auto.active_set import ActiveSet, within_reach
 from solvers.auto.scaling import Iterate, length
-from solvers.point import Point
-from solvers.status import Status
+from solvers.core.point import Point
+from solvers.core.status import Status
 
 
 def is_feasible(iterate: Iterate, span: float) -> bool:

@@ -15,7 +15,7 @@ from degen.bench.lookup import parse_options
 from degen.formats.loading import load_nl
 from degen.formats.sol import Solution, write_sol
 from solvers.cli.common import outcome
-from solvers.status import Status
+from solvers.core.status import Status
 
 # AMPL's ranges: solved, solved but in doubt, infeasible, unbounded, stopped at a limit.
 _RESULT_CODES = {

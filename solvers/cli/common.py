@@ -14,7 +14,7 @@ from degen.cli.common import parse_point
 from degen.formats.sol import read_sol
 from degen.verdicts import wording
 from degen.verdicts.failures import runaways
-from solvers.status import Status
+from solvers.core.status import Status
 
 ANSWERS = (Status.CONVERGED, Status.FRITZ_JOHN, Status.ROUNDING_LIMIT)
 StartOption = Annotated[

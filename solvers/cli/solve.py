@@ -29,7 +29,7 @@ from degen.verdicts import wording
 from degen.verdicts.cheap_facts import cheap_facts
 from degen.verdicts.facts import verdict_facts
 from solvers.cli.common import ANSWERS, StartOption, objective_text, outcome, starting_point
-from solvers.status import Status
+from solvers.core.status import Status
 
 # The distance to the critical multipliers is a search at each iterate, so only for few constraints.
 _MOST_ACTIVE = 8

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from degen.numerics.arrays import Array, is_finite, norm
+from solvers.core.point import Point
 from solvers.parts import linear
-from solvers.point import Point
 
 
 def _substitute(triangle: Array, right: Array, order: range) -> Array:

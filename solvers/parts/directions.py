@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from degen.numerics.arrays import Array, matvec, norm
+from solvers.core.point import Point
 from solvers.parts import chebyshev, linear
-from solvers.point import Point
 
 
 def lagrange_matrix(point: Point, stabilization: Any = None, hessian: Array | None = None) -> Array:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from degen.numerics.arrays import Array, is_finite, norm
-from solvers.point import Point
-from solvers.status import Status, Stop
+from solvers.core.point import Point
+from solvers.core.status import Status, Stop
 
 Merit = Callable[[Point], Any]
 _MAX_TRIALS = 1200

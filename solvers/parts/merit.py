@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from degen.numerics.arrays import Array
-from solvers.point import Point
+from solvers.core.point import Point
 
 
 @dataclass(frozen=True)

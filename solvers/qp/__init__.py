@@ -9,10 +9,10 @@ import numpy as np
 
 from degen.numerics.arrays import Array, norm
 from degen.numerics.projection import nearest_point
+from solvers.core.status import Status
 from solvers.qp.active_set import Program
 from solvers.qp.convex import osqp_active_set
 from solvers.qp.reduction import Reduction
-from solvers.status import Status
 
 _ACCURACY = 1e-9
 

@@ -14,7 +14,7 @@ import numpy as np
 from degen.numerics.arrays import Array, norm
 from degen.numerics.multiplier_estimate import cone_multipliers
 from degen.numerics.rank import COMPUTED, ROUNDING, SVD
-from solvers.status import Status
+from solvers.core.status import Status
 
 _FLAT = 1e-13
 

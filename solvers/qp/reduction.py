@@ -6,7 +6,7 @@ import numpy as np
 
 from degen.numerics.arrays import Array, norm
 from degen.numerics.rank import ROUNDING, SVD
-from solvers.point import violation
+from solvers.core.point import violation
 
 _CONSISTENT = 1e-11
 

@@ -125,7 +125,7 @@ def test_every_trait_has_cases_and_can_be_skipped():
 
 
 def test_each_case_can_be_written_as_a_file(tmp_path):
-    for case in all_cases(["is09-4.10"])[::2]:
+    for case in all_cases(["is09-4.10", "is09-4.4"])[::2]:
         (path := tmp_path / "case.toml").write_text(problem_text(case.problem, case.start.x))
         copy, x = degen.load(path), case.start.x
         for name in ("objective", "constraints"):

@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 import degen
 import solvers
 from degen.numerics.arrays import precise
+from solvers.core.point import COUNTED
+from solvers.core.status import Status, Stop
 from solvers.parts import adjustment, chebyshev, directions, hessians, line_search, linear, merit
-from solvers.point import COUNTED
-from solvers.status import Status, Stop
 
 MIXED = degen.Problem("x^4 + x*y + y^2 + z^3", ["x*z + y - 1"], ["x^2 - y", "z + x*y - 2"])
 EQUAL = degen.get("is09-2.4")

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 
 import degen
 import solvers
+from solvers.core.point import COUNTED
+from solvers.core.status import Status
 from solvers.parts import directions, hessians, line_search, merit
-from solvers.point import COUNTED
 from solvers.qp import solve_qp
-from solvers.status import Status
 
 
 def point(problem, u):

@@ -6,7 +6,7 @@ import pytest
 import theory_checks
 from solvers import driver
 from solvers.algorithms import full_step, sqp
-from solvers.method import Step
+from solvers.core.method import Step
 from solvers.parts import adjustment, directions, line_search, merit
 from theory_checks.registry import select
 from theory_checks.runner import Trial

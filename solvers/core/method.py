@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from degen.numerics.arrays import Array
-from solvers.point import Point
-from solvers.status import Status
+from solvers.core.point import Point
+from solvers.core.status import Status
 
 _FRACTIONS = {"armijo", "backtrack", "wolfe_decrease", "wolfe_curvature", "full_step_decrease"}
 _MAY_BE_ZERO = {"min_step", "penalty_increment", "max_stabilization"}

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from degen.numerics.arrays import Array
 from solvers.api import solve
-from solvers.callables import CallableModel
-from solvers.point import violation
-from solvers.scipy_forms import Function
-from solvers.status import Status
+from solvers.core.point import violation
+from solvers.core.status import Status
+from solvers.interfaces.callables import CallableModel
+from solvers.interfaces.scipy_forms import Function
 
 _STOPPED = 99
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from degen.numerics.arrays import Array, Mask, frozen, is_finite, norm
-from solvers.method import Method, Step
-from solvers.point import COUNTED, Model, Point
-from solvers.record import Record
-from solvers.result import Histories, Results
-from solvers.status import Status, Stop
+from solvers.core.method import Method, Step
+from solvers.core.point import COUNTED, Model, Point
+from solvers.core.record import Record
+from solvers.core.result import Histories, Results
+from solvers.core.status import Status, Stop
 
 # mpmath never overflows, so a diverging run is ended where float64 would end it.
 _OVERFLOW = 1e308

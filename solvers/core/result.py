@@ -9,8 +9,8 @@ from typing import Any, overload
 import numpy as np
 
 from degen.numerics.arrays import Array, Indices, Mask, frozen
-from solvers.record import Record
-from solvers.status import Status
+from solvers.core.record import Record
+from solvers.core.status import Status
 
 
 def _freeze(result: Any, state: dict[str, Any]) -> None:

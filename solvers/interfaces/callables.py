@@ -12,8 +12,8 @@ from degen.model.bounds import BoundRows
 from degen.numerics.arrays import Array
 from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON
-from solvers.differences import Stencil
-from solvers.scipy_forms import Function, dense, read_bounds, read_constraints
+from solvers.interfaces.differences import Stencil
+from solvers.interfaces.scipy_forms import Function, dense, read_bounds, read_constraints
 
 # A start below this, and not 0, hints at a variable's units, which its differences must respect.
 _SMALL_START, _SMALLEST_LENGTH = 1e-2, 1e-12
