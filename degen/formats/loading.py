@@ -10,6 +10,7 @@ from degen.formats.general_form import Converted
 from degen.formats.nl import read_nl
 from degen.formats.nl_stream import Header, text_lines
 from degen.formats.problem_file import MAX_BYTES, read_problem_file
+from degen.model.garbage import without_collection
 from degen.model.problem import Notes, Problem
 
 SUFFIXES = (".toml", ".nl")
@@ -24,6 +25,7 @@ def _names(path: Path) -> list[str] | None:
     return ["".join(c if c.isprintable() else "?" for c in name) for name in names]
 
 
+@without_collection()
 def load_nl(file: Path) -> tuple[Converted, Header]:
     """An .nl file, with the names of the .col and .row files beside it."""
     try:
@@ -36,6 +38,7 @@ def load_nl(file: Path) -> tuple[Converted, Header]:
         raise ValueError(f"{file}: {error}") from None
 
 
+@without_collection()
 def load(path: str | os.PathLike[str]) -> Problem:
     """Read a TOML problem file or an AMPL .nl file. Nothing in it is evaluated.
 

@@ -11,6 +11,7 @@ import numpy as np
 from degen.model.bounds import BoundRows
 from degen.model.differentiation import Differentiator
 from degen.model.formulas import Formulas
+from degen.model.garbage import without_collection
 from degen.model.graph import SUM, VARIABLE
 from degen.model.program import Program
 from degen.model.tape import Slot, Tape, rounded
@@ -39,6 +40,7 @@ class Derivatives:
     Each order is recorded when first asked for, with the function as the first index.
     """
 
+    @without_collection()
     def __init__(self, formulas: Formulas) -> None:
         self._formulas, self.tape = formulas, Tape()
         self.x = [self.tape.variable(name) for name in formulas.variables]
@@ -55,6 +57,7 @@ class Derivatives:
         ]
 
     @cached_property
+    @without_collection()
     def first(self) -> Entries:
         indices = [[function] for function in range(len(self.values))]
         return Entries.of(self._differentiated(indices, self.values), 2)
@@ -68,6 +71,7 @@ class Derivatives:
         return linear
 
     @cached_property
+    @without_collection()
     def second(self) -> Entries:
         """Both triangles."""
         rows: list[tuple[int, ...]] = []
@@ -91,6 +95,7 @@ class Derivatives:
         return Entries(np.arange(len(self.values))[None], self.values)
 
     @cached_property
+    @without_collection()
     def lagrangian_hessian(self) -> Entries:
         """Both triangles, in terms of x and y."""
         tape, weights = self.tape, [Tape.ONE, *self.y]
@@ -104,6 +109,7 @@ class Derivatives:
         return Entries.of([(*place, slot) for place, slot in sums.items()], 2)
 
     @cached_property
+    @without_collection()
     def bound_rows(self) -> BoundRows:
         functions, columns = self.first.indices
         alone = np.bincount(functions, minlength=len(self.values)) == 1

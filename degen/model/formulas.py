@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import sympy
 
 from degen.errors import FormulaError
+from degen.model.garbage import without_collection
 from degen.model.graph import Graph, Node
 from degen.model.parsing import NAME, SUBSCRIPTS, Parser
 from degen.model.symbolic import Symbolic
@@ -151,6 +152,7 @@ class _Reader:
         self.roots += [node for _, node in pairs]
 
 
+@without_collection()
 def build(
     objective: Formula,
     equalities: Iterable[Formula],

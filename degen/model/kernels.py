@@ -10,6 +10,8 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from degen.model.garbage import without_collection
+from degen.model.levels import Levels
 from degen.model.limits import Limits
 from degen.model.program import Program
 from degen.model.tape import Slot, Tape
@@ -22,6 +24,8 @@ CALLS_BEFORE_COMPILING = 40
 _QUICKLY_COMPILED = 1500
 # Python's compiler needs about a kilobyte for each step.
 _LONGEST_COMPILED = 50_000
+# Beyond this many steps, numpy runs a level at a time, if each of its calls does so many.
+_LEAST_LEVELLED, _STEPS_PER_CALL = 1500, 40
 # Up to this many entries, listing the constant ones is faster than scattering the others.
 _LARGEST_LISTED = 64
 
@@ -92,8 +96,32 @@ class Kernel:
         outputs = np.array(self._slots, dtype=int)[moves].tolist()
         return Program(self._tape, self._inputs, outputs), scattered
 
+    @without_collection()
+    def _by_levels(self) -> Callable[..., Any] | None:
+        """None if the program is short, or too deep for numpy to pay."""
+        if len(self.program.steps) + len(self._slots) <= _LEAST_LEVELLED:
+            return None
+        levels, shapes = Levels(self.program), [(size,) for size in self._sizes]
+        if _STEPS_PER_CALL * levels.calls > len(self.program.steps) + len(self._slots):
+            return None
+        is_whole = len(self._places) == self._size and (np.diff(self._places) == 1).all()
+
+        def evaluate(*point: Any) -> Any:
+            is_plain = all(type(part) is np.ndarray and part.dtype is _FLOAT for part in point)
+            if is_plain and [part.shape for part in point] == shapes:
+                values = levels.run(np.concatenate(point))
+                if values is not None and is_whole:
+                    return values.reshape(self.shape) if self.shape else float(values[0])
+                if values is not None:
+                    return np.bincount(self._places, values, self._size).reshape(self.shape)
+            return self._general(*point)
+
+        return evaluate
+
     def function(self) -> Callable[..., Any]:
         """Return the evaluator. One float64 point skips numpy, whose overhead would dominate."""
+        if len(self._tape.constants) > _LEAST_LEVELLED and (levelled := self._by_levels()):
+            return levelled
         general, ndarray = self._general, np.ndarray
         x_shape, y_shape = (self._sizes[0],), (self._sizes[-1],)
         program, assemble = self._assembly()

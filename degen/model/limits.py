@@ -30,7 +30,7 @@ _MOST_SIGN_PATTERNS, _MOST_BENT_PATHS = 8, 3
 _REMEMBERED = 4096
 
 
-def _is_pole(operation: Operation, result: Any, arguments: Sequence[Any]) -> Any:
+def is_pole(operation: Operation, result: Any, arguments: Sequence[Any]) -> Any:
     """Whether finite arguments gave an infinite value or 0/0; entry by entry, for a batch."""
     if not operation.has_pole:
         return False
@@ -74,7 +74,7 @@ class Limits:
         """Which points of a batch could have a limit to take."""
         values, hit = self._program.trace("array", columns), np.zeros(len(columns[0]), dtype=bool)
         for slot, operation, arguments in self._program.steps:
-            hit |= _is_pole(operation, values[slot], [values[a] for a in arguments])
+            hit |= is_pole(operation, values[slot], [values[a] for a in arguments])
         return hit
 
     def run(self, backend: Backend, point: Sequence[Any]) -> list[Any]:
@@ -97,7 +97,7 @@ class Limits:
                 underflowed.add(slot)
             if abs(value) < np.inf or is_lost:
                 continue
-            if after_pole.isdisjoint(arguments) and not _is_pole(operation, value, given):
+            if after_pole.isdisjoint(arguments) and not is_pole(operation, value, given):
                 continue
             after_pole.add(slot)
             # A sum cannot make up for a term without a limit; a product can.

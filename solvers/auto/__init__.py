@@ -19,13 +19,18 @@ from solvers.auto import settings
 from solvers.auto.strategies import Portfolio, inside_the_bounds
 from solvers.auto.verdict import Outcome
 from solvers.core.method import Method, Step
-from solvers.core.point import Point
+from solvers.core.point import Point, SparsePoint
+from solvers.auto.sparse.path import sparse_path
 from solvers.core.status import Status, Stop
 
 
 def _steps(start: Point, tol: float, max_iter: int) -> Iterator[Step]:
     if not math.isfinite(start.objective):
         raise Stop(Status.NON_FINITE)
+    if isinstance(start, SparsePoint):
+        ending = yield from sparse_path(start, tol)
+        yield Step(ending.point, {"phase": "finish", "step_size": 1.0}, provisional=ending.status is not Status.CONVERGED)
+        raise Stop(ending.status)
     portfolio, outcome = Portfolio(start, tol), None
     phases, taken = portfolio.run(), 0
     while outcome is None:
@@ -76,7 +81,7 @@ class Auto(Method):
                 f"the problem has {point.model.n} variables; auto is dense, and its limit is "
                 f"{settings.MAX_VARIABLES}. Solve it with a sparse solver, such as Ipopt"
             )
-        return inside_the_bounds(point)
+        return inside_the_bounds(SparsePoint.of(point) if point.model.n >= settings.LEAST_SPARSE else point)
 
     def begin(self, point: Point, tol: Any, max_iter: int) -> Iterator[Step]:
         return _steps(point, tol, max_iter)

@@ -10,7 +10,7 @@ CRAWLING_STEPS, CRAWLING_PROGRESS = 30, 0.01
 # After this many steps in a row that gain nothing but rounding, the search has stalled.
 IDLE_STEPS = 3
 # The linear algebra is dense: at this size one step takes several seconds.
-MAX_VARIABLES = 2000
+MAX_VARIABLES = 200000
 
 # Scaling
 
@@ -179,18 +179,32 @@ NUDGES = (1e-6, 1e-2)
 
 # The barrier parameter. Once the error is within the tolerance times it, it falls by the decay or
 # to the power, whichever gives less.
-INITIAL_BARRIER, FINAL_BARRIER = 0.1, 1e-11
+INITIAL_BARRIER, FINAL_BARRIER, HANDOVER_BARRIER = 0.1, 1e-14, 1e-11
 BARRIER_TOLERANCE, BARRIER_DECAY, BARRIER_POWER = 10.0, 0.2, 1.5
 # Multipliers beyond the first scale the error. Each stays within the second of barrier / slack.
 LARGE_DUALS, DUAL_SPREAD = 100.0, 1e10
 # A step must gain this share of the violation, in the violation or in the barrier function.
-FILTER_MARGIN = 1e-5
+FILTER_MARGIN = 1e-8
 # Below this share of the first violation steps must descend, and its inverse is never exceeded.
 SMALL_VIOLATION = 1e-4
 # The inertia correction is at least the first, and at least the second times the last one.
 LEAST_SHIFT, SHIFT_DECAY = 1e-12, 1 / 3
+FIRST_SHIFT, SHIFT_GROWTH, LARGEST_SHIFT = 1e-4, (8.0, 100.0), 1e30
 # A step is at most this long, and is cut by the factor down to the size.
-LONGEST_STEP, BACKTRACKING, SHORTEST_STEP_SIZE = 1e6, 0.5, 1e-10
+LONGEST_STEP, BACKTRACKING, SHORTEST_STEP_SIZE = 1e6, 0.5, 1e-7
+FIRST_PENALTY, PENALTY_GROWTH, LARGEST_PENALTY, PRODUCT_TOLERANCE = 1.0, 10.0, 1e8, 100.0
+STEEPEST_OBJECTIVE = 100.0
+REFINED, REFINEMENTS, REFINEMENT_GAIN, SOLVED_SYSTEM = 1e-11, 10, 0.9, 1e-5
+RIDGE, RIDGE_GROWTH, LARGEST_RIDGE = 1e-10, 10.0, 1e-6
+STABILIZATION = 1e-10
+DAMPING, FIRST_PRODUCT, LARGEST_FIRST_DUAL = 1e-5, 1e3, 1e3
+SWITCHING_POWER, TINY_STEP = 1.1, 1e-14
+CORRECTIONS, CORRECTION_GAIN = 4, 0.99
+RESTORATION_BARRIER, RESTORED, STALLED_RESTORATION = 0.1, 0.5, 1e-6
+FIRST_FINISH, SPARSE_STEPS = 1e-5, 1000
+FINISH_PROXIMITY, LAST_SPARSE_STEP, NEARLY_SOLVED, EXACT = 1e-2, 1e-12, 1e-8, 1e-13
+FINISH_GAIN, FINISH_MISSES = 0.5, 2
+LEAST_SPARSE = 200
 
 # Further strategies
 

@@ -16,7 +16,8 @@ from degen.numerics.rank import EPSILON
 from solvers.auto import settings
 from solvers.auto.escape import projected
 from solvers.auto.finish import examined
-from solvers.auto.interior import InteriorPoint
+from solvers.auto.sparse.form import Form
+from solvers.auto.sparse.interior import InteriorPoint
 from solvers.auto.review import objection
 from solvers.auto.scaling import Frame, Iterate, guess_units
 from solvers.auto.sqp import FunnelSqp, Phase
@@ -129,9 +130,10 @@ class Portfolio:
         inside = self.start.at(frame.box.interior(self.start.x, frame.lengths), self.start.y)
         if not _is_defined(inside):
             return None
-        end = yield from InteriorPoint(self._framed(inside)).run()
-        has_run_away = abs(end.point.x / frame.lengths).max() > settings.LONGEST_STEP
-        return None if has_run_away else (yield from self._plain(end.point))
+        interior = InteriorPoint(Form(self.structure, inside, np.zeros(0, dtype=np.intp)), inside)
+        yield from interior.run(settings.STRATEGY_STEPS, settings.HANDOVER_BARRIER)
+        has_run_away = abs(interior.point.x / frame.lengths).max() > settings.LONGEST_STEP
+        return None if has_run_away else (yield from self._plain(interior.point))
 
     def _continued(self) -> Phase[Outcome | None]:
         """More steps for a run that was only slow."""
@@ -157,15 +159,6 @@ class Portfolio:
         yield moved.report("restart")
         return (yield from self._plain(moved.point))
 
-    def _products(self) -> list[int]:
-        """The complementarity constraints, if there are several pairs, and so many branches."""
-        model, structure = self.structure.model, self.structure
-        curved = np.flatnonzero(~structure.is_linear & ~structure.is_equality).tolist()
-        if not isinstance(model, Problem) or not curved:
-            return []
-        found = PairFinder(model).find(curved, expand=False)
-        return list(found) if sum(map(len, found.values())) > 1 else []
-
     def _relaxed(self, products: list[int]) -> Phase[Outcome]:
         """Tighten the products slowly, so that the objective chooses the branch."""
         point, shift = self.start, np.zeros(self.structure.count)
@@ -187,8 +180,9 @@ class Portfolio:
             yield self._cautious
         if first.status in _SOLVED and not (first.is_degenerate or first.is_saddle):
             return
-        if products := self._products():
-            yield partial(self._relaxed, products)
+        # With one pair there are too few branches to choose from.
+        if sum(map(len, self.structure.pairs.values())) > 1:
+            yield partial(self._relaxed, self.structure.products)
         fallbacks: list[Strategy] = [
             self._through_the_interior,
             self._at_one_scale,

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from degen.analysis.complementarity.pairs import PairFinder, Pairs
 from degen.model.bounds import BoundRows
+from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.rank import EPSILON
 from solvers.auto import settings
@@ -29,6 +32,18 @@ class Structure:
         self.linear_equalities = np.flatnonzero(self.is_equality & self.is_linear)
         self.curved_equalities = np.flatnonzero(self.is_equality & ~self.is_linear)
         self.inequalities = self.bounds.others[self.bounds.others >= self.n_eq]
+
+    @cached_property
+    def pairs(self) -> dict[int, Pairs]:
+        """The complementarity constraints that are written as products, with their factors."""
+        curved = np.flatnonzero(~self.is_linear & ~self.is_equality).tolist()
+        if not isinstance(self.model, Problem) or not curved:
+            return {}
+        return PairFinder(self.model).find(curved, expand=False)
+
+    @property
+    def products(self) -> list[int]:
+        return list(self.pairs)
 
     @property
     def noise(self) -> float:

@@ -73,14 +73,14 @@ class Point:
 
     def at(self, x: Array, y: Array) -> Point:
         """Another point of the same run; what is known of an unchanged x is kept."""
-        return Point(
+        return type(self)(
             self.model, x, y, self._counts, self.rows, self._values if x is self.x else None
         )
 
     def with_new_derivatives(self) -> Point:
         """The same point, which evaluates its derivatives again."""
         kept = {k: v for k, v in self._values.items() if k in ("objective", "constraints")}
-        return Point(self.model, self.x, self.y, self._counts, self.rows, kept)
+        return type(self)(self.model, self.x, self.y, self._counts, self.rows, kept)
 
     def moved(self, step: Array) -> Point:
         n = self.model.n
@@ -157,6 +157,33 @@ class Point:
     def scaled_to_precision(self, length: float) -> Any:
         """A float64 threshold, made as much smaller as the working precision is finer."""
         return length * (self.epsilon / EPSILON)
+
+
+class SparsePoint(Point):
+    """One whose Jacobian and Hessian are CSR matrices."""
+
+    @classmethod
+    def of(cls, point: Point) -> SparsePoint:
+        return cls(point.model, point.x, point.y, point._counts, point.rows)
+
+    def dense(self) -> Point:
+        return Point(self.model, self.x, self.y, self._counts, self.rows)
+
+    @property
+    def jacobian(self) -> Any:
+        if "jacobian" not in self._values:
+            self.count("jacobian")
+            self._values["jacobian"] = self.model.jacobian(self.x, sparse=True)  # type: ignore[call-arg]
+        return self._values["jacobian"]
+
+    @cached_property
+    def hessian(self) -> Any:
+        self.count("hessian")
+        return self.model.hessian(self.x, self.y, sparse=True)  # type: ignore[call-arg]
+
+    @cached_property
+    def stationarity(self) -> Array:
+        return np.asarray(self.gradient + self.y @ self.jacobian)
 
 
 def violation(constraints: Array, n_eq: int) -> Array:

@@ -1,0 +1,1 @@
+"""The parts of the default method that need only sparse derivatives."""
