@@ -20,7 +20,7 @@ from solvers.auto.strategies import Portfolio, inside_the_bounds
 from solvers.auto.verdict import Outcome
 from solvers.core.method import Method, Step
 from solvers.core.point import Point, SparsePoint
-from solvers.auto.sparse.path import sparse_path
+from solvers.auto.sparse.path import SparsePath
 from solvers.core.status import Status, Stop
 
 
@@ -28,7 +28,7 @@ def _steps(start: Point, tol: float, max_iter: int) -> Iterator[Step]:
     if not math.isfinite(start.objective):
         raise Stop(Status.NON_FINITE)
     if isinstance(start, SparsePoint):
-        ending = yield from sparse_path(start, tol)
+        ending = yield from SparsePath(start, tol).run()
         yield Step(ending.point, {"phase": "finish", "step_size": 1.0}, provisional=ending.status is not Status.CONVERGED)
         raise Stop(ending.status)
     portfolio, outcome = Portfolio(start, tol), None

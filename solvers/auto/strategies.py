@@ -16,6 +16,7 @@ from degen.numerics.rank import EPSILON
 from solvers.auto import settings
 from solvers.auto.escape import projected
 from solvers.auto.finish import examined
+from solvers.auto.sparse.barrier import Barrier
 from solvers.auto.sparse.form import Form
 from solvers.auto.sparse.interior import InteriorPoint
 from solvers.auto.review import objection
@@ -130,10 +131,10 @@ class Portfolio:
         inside = self.start.at(frame.box.interior(self.start.x, frame.lengths), self.start.y)
         if not _is_defined(inside):
             return None
-        interior = InteriorPoint(Form(self.structure, inside, np.zeros(0, dtype=np.intp)), inside)
-        yield from interior.run(settings.STRATEGY_STEPS, settings.HANDOVER_BARRIER)
-        has_run_away = abs(interior.point.x / frame.lengths).max() > settings.LONGEST_STEP
-        return None if has_run_away else (yield from self._plain(interior.point))
+        barrier = Barrier(Form(self.structure, inside), inside)
+        yield from InteriorPoint(barrier).run(settings.HANDOVER_BARRIER)
+        has_run_away = abs(barrier.point.x / frame.lengths).max() > settings.LONGEST_STEP
+        return None if has_run_away else (yield from self._plain(barrier.point))
 
     def _continued(self) -> Phase[Outcome | None]:
         """More steps for a run that was only slow."""

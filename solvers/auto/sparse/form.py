@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Indices
 from degen.numerics.scaling import power_of_two
 from solvers.auto import settings
@@ -16,6 +18,14 @@ from solvers.core.point import Point
 
 def as_sparse(matrix: Any) -> Any:
     return sparse.csr_array(matrix) if isinstance(matrix, np.ndarray) else matrix
+
+
+def combined(matrix: Any, weight: float, other: Any) -> Any:
+    """matrix + weight * other. A sparse sum would drop the zeros, and so change the pattern."""
+    if sparse.issparse(matrix) and np.array_equal(matrix.indices, other.indices):
+        entries = matrix.data + weight * other.data
+        return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+    return matrix + weight * other
 
 
 def rows_of(matrix: Any) -> Indices:
@@ -33,8 +43,8 @@ class Form:
     Each product of a complementarity pair is added to the objective, with the weight ``penalty``.
     """
 
-    def __init__(self, structure: Structure, point: Point, products: Indices) -> None:
-        self.structure, self.products, self.penalty = structure, products, settings.FIRST_PENALTY
+    def __init__(self, structure: Structure, point: Point, products: Sequence[int] = ()) -> None:
+        self.structure, self.products, self.penalty = structure, np.array(products, dtype=np.intp), settings.FIRST_PENALTY
         self.rows = np.setdiff1d(structure.bounds.others, products)
         self.n, self.m = structure.n, len(self.rows)
         self.n_eq = int((self.rows < structure.n_eq).sum())
@@ -47,6 +57,12 @@ class Form:
         self.scales = 1 / power_of_two(np.maximum(slopes, least))[self.rows]
         steepest = largest(point.gradient * self.is_free)
         self.weight = float(1 / power_of_two(np.asarray(max(1, steepest / settings.STEEPEST_OBJECTIVE))))
+        model = structure.model
+        is_constant = isinstance(model, Problem) and model.evaluator.is_linear[0] and not steepest
+        self.has_objective = not is_constant or bool(len(products))
+        # Equations alone have the multipliers 0, and Newton's method is better off without others.
+        is_bounded = (np.isfinite(self.lower) | np.isfinite(self.upper))[self.is_free].any()
+        self.is_a_system = not (self.has_objective or is_bounded or self.m > self.n_eq)
 
     def objective(self, point: Point) -> float:
         penalty = self.penalty * point.constraints[self.products].sum()
@@ -66,10 +82,6 @@ class Form:
         """The Lagrangian's gradient without the bounds' part."""
         y = self.multipliers(duals, share=share)
         return np.asarray(self.weight * (share * point.gradient + y @ point.jacobian))
-
-    def moves(self, point: Point, step: Array) -> Array:
-        """What a step changes in the linearized rows."""
-        return np.asarray(self.scales * (point.jacobian @ step)[self.rows])
 
     def with_multipliers(self, point: Point, duals: Array, of_bounds: Array) -> Point:
         """A fixed variable's multiplier is whatever the gradient lacks."""

@@ -1,63 +1,95 @@
-"""The default method on a large problem: the interior-point method, then the finish."""
+"""The default method on a large problem: what is tried, in order."""
 
 from __future__ import annotations
 
 from collections.abc import Generator
-from dataclasses import dataclass
 
 import numpy as np
 
-from degen.numerics.arrays import Indices
 from solvers.auto import settings
-from solvers.auto.sparse.finish import finish, relative_error
+from solvers.auto.sparse.barrier import Barrier
+from solvers.auto.sparse.finish import Finish
 from solvers.auto.sparse.form import Form, largest
-from solvers.auto.sparse.interior import InteriorPoint, pushed_inside
-from solvers.auto.structure import Structure
+from solvers.auto.sparse.interior import InteriorPoint
+from solvers.auto.sparse.penalty import approach, restore
+from solvers.auto.sparse.verdict import Ending, plain_error
+from solvers.auto.structure import Box, Structure
 from solvers.core.method import Step
 from solvers.core.point import Point
 from solvers.core.status import Status
 
 
-@dataclass(frozen=True)
-class Ending:
-    status: Status
-    point: Point
+class SparsePath:
+    """``best`` is the ending to return so far."""
 
-    @property
-    def is_solved(self) -> bool:
-        return self.status in (Status.CONVERGED, Status.ROUNDING_LIMIT)
+    def __init__(self, start: Point, tol: float) -> None:
+        self.structure, self.start, self.tol = Structure(start.model), start, tol
+        self.best: Ending | None = None
 
+    def _barrier(self, point: Point) -> Barrier:
+        x = Box(self.structure.bounds).interior(point.x, np.maximum(1, abs(point.x)))
+        inside = point.at(x, point.y)
+        return Barrier(Form(self.structure, inside, self.structure.products), inside)
 
-def _ending(point: Point, tol: float, otherwise: Status) -> Ending:
-    error, violation = relative_error(point), largest(point.violation)
-    if point.residual <= tol and error <= settings.NOT_STATIONARY:
-        return Ending(Status.CONVERGED, point)
-    if error <= settings.STATIONARY and violation <= settings.LARGEST_VIOLATION * max(1, largest(point.x)):
-        return Ending(Status.ROUNDING_LIMIT, point)
-    return Ending(otherwise, point)
+    def _far_out(self, point: Point) -> Generator[Step, None, Ending]:
+        """So far out, rounding hides any inconsistency, so a nearer feasible point must vouch."""
+        allowed = settings.LARGEST_VIOLATION * np.maximum(abs(point.jacobian) @ abs(point.x), 1)
+        if (abs(point.violation) > allowed).any():
+            return Ending(Status.STEP_TOO_SHORT, point)
+        barrier, least = self._barrier(self.start), settings.LARGEST_VIOLATION
+        if largest(barrier.state.residuals) > least and (
+            status := (yield from restore(barrier, lambda s: largest(s.residuals) <= least))
+        ):
+            return Ending(status, barrier.point)
+        gain = barrier.state.point.objective - point.objective
+        is_steep = gain > largest(barrier.state.point.gradient) * largest(point.x) ** 0.5
+        return Ending(Status.UNBOUNDED if is_steep else Status.DIVERGED, point)
 
+    def _solve(self, barrier: Barrier) -> Generator[Step, None, Ending]:
+        """Lower the barrier, and try the finish at each small one."""
+        interior, until, best = InteriorPoint(barrier), settings.FIRST_FINISH, barrier.point
+        is_linear = self.structure.is_linear[barrier.form.rows].all()
+        while True:
+            status = yield from interior.run(until, settings.CONTINUED_STEPS)
+            if status is Status.DIVERGED:
+                return (yield from self._far_out(barrier.point))
+            is_near = not status or barrier.error(0) <= settings.POLISH_RESIDUAL
+            if until == settings.FIRST_FINISH:
+                best = barrier.point
+            for stabilized in (False, True)[: is_near * (2 - is_linear)]:
+                finish = Finish(barrier)
+                has_converged = yield from finish.run(stabilized=stabilized)
+                ending = Ending.at(finish.best, self.tol, Status.STEP_TOO_SHORT) if has_converged else None
+                if ending and ending.is_solved:
+                    return ending
+                best = min(best, finish.best, key=plain_error)
+            if status or barrier.mu <= settings.FINAL_BARRIER:
+                is_saddle = barrier.shift > settings.FIRST_SHIFT
+                return Ending.at(best, self.tol, status or Status.STEP_TOO_SHORT, is_saddle)
+            until = barrier.mu * settings.BARRIER_DECAY
 
-def _attempt(structure: Structure, start: Point, tol: float, products: Indices, push: float, barrier: float) -> Generator[Step, None, Ending]:
-    start = pushed_inside(start, *structure.bounds.box, push)
-    interior = InteriorPoint(Form(structure, start, products), start, barrier)
-    best, until = None, settings.FIRST_FINISH
-    while True:
-        status = yield from interior.run(settings.SPARSE_STEPS, until)
-        if status and interior.error(0) > settings.POLISH_RESIDUAL:
-            return _ending(best or interior.point, tol, status)
-        for stabilized in (False, True):
-            point, has_converged = yield from finish(interior, stabilized=stabilized)
-            best = point if best is None or point.residual < best.residual else best
-            if has_converged and (ending := _ending(point, tol, Status.STEP_TOO_SHORT)).is_solved:
-                return ending
-            if structure.is_linear[interior.form.rows].all():
+    def _by_penalty(self) -> Generator[Step, None, Ending]:
+        barrier = self._barrier(self.start)
+        yield from approach(barrier)
+        return (yield from self._solve(barrier))
+
+    def _shaken(self) -> Generator[Step, None, Ending]:
+        """A symmetric start stays symmetric, and so may end at a saddle."""
+        assert self.best is not None
+        point = self.best.point if self.best.is_solved else self.start
+        draw = np.random.default_rng(0).uniform(-1, 1, len(point.x))
+        x = point.x + settings.RESTART_SPREADS[0] * draw * np.maximum(1, abs(point.x))
+        barrier = self._barrier(point.at(x, point.y))
+        if not np.isfinite(barrier.point.residual + barrier.point.objective):
+            return self.best
+        return (yield from self._solve(barrier))
+
+    def run(self) -> Generator[Step, None, Ending]:
+        self.best = yield from self._solve(self._barrier(self.start))
+        for strategy in (self._by_penalty, self._shaken):
+            if self.best.status is Status.UNBOUNDED or (self.best.is_solved and not self.best.is_saddle):
                 break
-        if status or interior.barrier <= settings.FINAL_BARRIER:
-            return _ending(best, tol, status or Status.STEP_TOO_SHORT)
-        until = interior.barrier * settings.BARRIER_DECAY
-
-
-def sparse_path(start: Point, tol: float) -> Generator[Step, None, Ending]:
-    structure = Structure(start.model)
-    products = np.array(structure.products, dtype=np.intp)
-    return (yield from _attempt(structure, start, tol, products, settings.BOUND_PUSH, settings.INITIAL_BARRIER))
+            if not self.best.is_solved or strategy == self._shaken:
+                ending = yield from strategy()
+                self.best = min(self.best, ending, key=lambda end: end.preference)
+        return self.best
