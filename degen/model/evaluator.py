@@ -9,6 +9,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from degen.model.chain_rule import ChainRule, is_deep
 from degen.model.derivatives import Derivatives, Entries
 from degen.model.formulas import Formulas
 from degen.model.graph import Graph, Node, Rational
@@ -16,7 +17,7 @@ from degen.model.kernels import Kernel
 from degen.model.limits import Limits
 from degen.model.program import Program
 from degen.model.tape import Slot
-from degen.numerics.arrays import Array, Indices, Mask
+from degen.numerics.arrays import Array, Indices, Mask, as_points, is_precise
 from degen.numerics.curvatures import Curvatures
 
 # Enough for a fourth power that is multiplied out, one rounding error away from its root.
@@ -87,7 +88,34 @@ class Evaluator:
         return self._kernel(self.jacobian_entries.slots)
 
     @cached_property
+    def _chain_rule(self) -> ChainRule | None:
+        return ChainRule(self.derivatives) if is_deep(self.derivatives) else None
+
+    @property
+    def has_sparse_hessian(self) -> bool:
+        return self._chain_rule is None
+
+    def _by_the_chain_rule(self, x: Any, weights: Any) -> Array | None:
+        """For one float point of a deep problem, unless a limit may have to be taken there."""
+        point = as_points(x, self.n, "x")
+        if self._chain_rule is None or point.ndim > 1 or is_precise(point):
+            return None
+        with np.errstate(all="ignore"):
+            found = self._chain_rule.hessians(point, weights)
+        return found if np.isfinite(found.sum()) else None
+
+    @cached_property
     def hessian(self) -> Callable[..., Array]:
+        def of_a_deep_problem(x: Any, y: Any) -> Array:
+            duals = as_points(y, self.count, "y")
+            is_plain = duals.ndim == 1 and not is_precise(duals)
+            found = self._by_the_chain_rule(x, np.append(1, duals)[None]) if is_plain else None
+            return self._recorded_hessian(x, y) if found is None else found[0]
+
+        return of_a_deep_problem if self._chain_rule else self._recorded_hessian
+
+    @cached_property
+    def _recorded_hessian(self) -> Callable[..., Array]:
         indices, slots = self.derivatives.lagrangian_hessian
         return self._kernel(slots, (self.n, self.n), indices, with_y=True)
 
@@ -106,12 +134,19 @@ class Evaluator:
 
     def curvatures(self, x: Any) -> Curvatures:
         """The nonzero entries of each function's Hessian, at one point."""
+        if (
+            self._chain_rule
+            and (found := self._by_the_chain_rule(x, np.eye(1 + self.count))) is not None
+        ):
+            return Curvatures.of_dense(found)
         functions, rows, columns = self.derivatives.second.indices
         return Curvatures(1 + self.count, self.n, functions, rows, columns, self._second_values(x))
 
     @cached_property
     def is_quadratic(self) -> Mask:
-        """For each function, whether its Hessian is constant."""
+        """For each function, whether its Hessian is constant; if it is deep, whether that is 0."""
+        if self._chain_rule:
+            return self.is_linear
         (functions, *_), slots = self.derivatives.second
         varying = [self.derivatives.tape.constants[slot] is None for slot in slots]
         return np.asarray(np.bincount(functions[varying], minlength=1 + self.count) == 0)

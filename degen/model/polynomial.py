@@ -64,6 +64,10 @@ class PolynomialEvaluator(Evaluator):
         return Formulas(graph, names, tuple(roots), self.n_eq)
 
     @property
+    def has_sparse_hessian(self) -> bool:
+        return False
+
+    @property
     def is_linear(self) -> Mask:
         curved = [tensor.reshape(len(tensor), -1).any(axis=1) for tensor in self.tensors[1:]]
         return ~np.asarray(np.any(curved, axis=0))

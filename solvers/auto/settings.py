@@ -9,8 +9,12 @@ MAX_ITERATIONS = 3000
 CRAWLING_STEPS, CRAWLING_PROGRESS = 30, 0.01
 # After this many steps in a row that gain nothing but rounding, the search has stalled.
 IDLE_STEPS = 3
-# The linear algebra is dense: at this size one step takes several seconds.
-MAX_VARIABLES = 200000
+# The history keeps every iterate: at the first size, a gigabyte in 300 steps. At the second,
+# one dense step takes several seconds.
+MAX_VARIABLES, MAX_DENSE_VARIABLES = 200_000, 2000
+# From the first size on, the sparse path is taken. Up to the second, the dense one follows if that
+# fails, and takes a Jacobian that has more than the share of its entries.
+LEAST_SPARSE, LARGEST_DENSE_RETRY, DENSE_SHARE = 200, 400, 0.25
 
 # Scaling
 
@@ -179,34 +183,50 @@ NUDGES = (1e-6, 1e-2)
 
 # The barrier parameter. Once the error is within the tolerance times it, it falls by the decay or
 # to the power, whichever gives less.
-INITIAL_BARRIER, FINAL_BARRIER, HANDOVER_BARRIER = 0.1, 1e-14, 1e-11
+INITIAL_BARRIER, FINAL_BARRIER = 0.1, 1e-14
 BARRIER_TOLERANCE, BARRIER_DECAY, BARRIER_POWER = 10.0, 0.2, 1.5
-# Multipliers beyond the first scale the error. Each stays within the second of barrier / slack.
-LARGE_DUALS, DUAL_SPREAD = 100.0, 1e10
+# SQP takes over at the first barrier, and the sparse finish is tried from the second on.
+HANDOVER_BARRIER, FIRST_FINISH = 1e-11, 1e-5
+# The objective is scaled down to this slope.
+STEEPEST_OBJECTIVE = 100.0
+# Multipliers beyond the first scale the error. Each stays within the second of barrier / slack, and
+# a first estimate beyond the third is dropped.
+LARGE_DUALS, DUAL_SPREAD, LARGEST_FIRST_DUAL = 100.0, 1e10, 1e3
+# The share of the barrier that pulls a variable toward its only bound.
+DAMPING = 1e-5
 # A step must gain this share of the violation, in the violation or in the barrier function.
 FILTER_MARGIN = 1e-8
-# Below this share of the first violation steps must descend, and its inverse is never exceeded.
-SMALL_VIOLATION = 1e-4
-# The inertia correction is at least the first, and at least the second times the last one.
-LEAST_SHIFT, SHIFT_DECAY = 1e-12, 1 / 3
-FIRST_SHIFT, SHIFT_GROWTH, LARGEST_SHIFT = 1e-4, (8.0, 100.0), 1e30
-# A step is at most this long, and is cut by the factor down to the size.
-LONGEST_STEP, BACKTRACKING, SHORTEST_STEP_SIZE = 1e6, 0.5, 1e-7
+# Below this share of the first violation, a step that promises more than the violation to the power
+# must descend. The share's inverse is never exceeded.
+SMALL_VIOLATION, SWITCHING_POWER = 1e-4, 1.1
+# The inertia correction: its first value, its range, and its factors down and up. It grows by the
+# second of those until one has worked. Every so many steps, none is tried first.
+FIRST_SHIFT, LEAST_SHIFT, LARGEST_SHIFT = 1e-4, 1e-12, 1e30
+SHIFT_DECAY, SHIFT_GROWTH, UNSHIFTED_EVERY = 1 / 3, (8.0, 100.0), 4
+# A step is cut by the factor down to the size, after so many second-order corrections. One below
+# the last length is rounding, and is taken as it is.
+BACKTRACKING, SHORTEST_STEP_SIZE, CORRECTIONS, TINY_STEP = 0.5, 1e-7, 4, 1e-14
+# An interior point this far out is no start for SQP.
+LONGEST_STEP = 1e6
+# Restoration must leave at most this share of the violation.
+RESTORED = 0.5
+# The objective's shares in the quadratic penalty method.
+PENALTY_SHARES = (1e-2, 1e-3, 1e-4, 1e-6)
+# The weight of the complementarity products. It grows while weight * product exceeds the tolerance
+# times the barrier; on the central path they are about equal.
 FIRST_PENALTY, PENALTY_GROWTH, LARGEST_PENALTY, PRODUCT_TOLERANCE = 1.0, 10.0, 1e8, 100.0
-STEEPEST_OBJECTIVE = 100.0
-REFINED, REFINEMENTS, REFINEMENT_GAIN, SOLVED_SYSTEM = 1e-11, 10, 0.9, 1e-5
-RIDGE, RIDGE_GROWTH, LARGEST_RIDGE = 1e-10, 10.0, 1e-6
+
+# The sparse linear algebra
+
+# The dual stabilization, times the barrier's fourth root.
 STABILIZATION = 1e-10
-DAMPING, FIRST_PRODUCT, LARGEST_FIRST_DUAL = 1e-5, 1e3, 1e3
-SWITCHING_POWER, TINY_STEP = 1.1, 1e-14
-CORRECTIONS, CORRECTION_GAIN = 4, 0.99
-RESTORATION_BARRIER, RESTORED, STALLED_RESTORATION = 0.1, 0.5, 1e-6
-FIRST_FINISH, SPARSE_STEPS = 1e-5, 1000
-FINISH_PROXIMITY, LAST_SPARSE_STEP, NEARLY_SOLVED, EXACT = 1e-2, 1e-12, 1e-8, 1e-13
-FINISH_GAIN, FINISH_MISSES = 0.5, 2
-LEAST_SPARSE = 200
-PROXIMITY=1e-2
-PENALTY_SHARES=(1e-2,1e-3,1e-4,1e-6)
+# The factorization has no pivoting, so it needs a ridge, which grows while a solution's relative
+# residual exceeds the last figure. The finish keeps this share of it, where x or y is not unique.
+RIDGE, RIDGE_GROWTH, LARGEST_RIDGE, SOLVED_SYSTEM, PROXIMITY = 1e-10, 10.0, 1e-6, 1e-5, 1e-2
+# Refinement ends at this residual, after so many steps, or at one that leaves more than this share.
+REFINED, REFINEMENTS, REFINEMENT_GAIN = 1e-11, 10, 0.9
+# The finish gives up after this many steps that do not halve its error.
+FINISH_MISSES = 2
 
 # Further strategies
 

@@ -8,20 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from degen.analysis.complementarity.pairs import PairFinder
 from degen.analysis.optimality.ball import Budget
-from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 from solvers.auto import settings
+from solvers.auto.endgame import Phase
 from solvers.auto.escape import projected
 from solvers.auto.finish import examined
+from solvers.auto.review import objection
+from solvers.auto.scaling import Frame, Iterate, guess_units
 from solvers.auto.sparse.barrier import Barrier
 from solvers.auto.sparse.form import Form
 from solvers.auto.sparse.interior import InteriorPoint
-from solvers.auto.review import objection
-from solvers.auto.scaling import Frame, Iterate, guess_units
-from solvers.auto.sqp import FunnelSqp, Phase
+from solvers.auto.sqp import FunnelSqp
 from solvers.auto.structure import Box, Structure
 from solvers.auto.verdict import Outcome, has_run_away, lost_digits
 from solvers.core.point import Point
@@ -166,9 +165,8 @@ class Portfolio:
         for share in settings.RELAXATIONS:
             shift[products] = share
             sqp = FunnelSqp(self._framed(point, shift=shift.copy()), self.tol)
-            outcome = yield from sqp.run(settings.RELAXED_STEPS, until=settings.RELAXED_STEP)
-            if outcome.status is Status.ITERATION_LIMIT:
-                point = outcome.point
+            if end := (yield from sqp.approach(settings.RELAXED_STEPS, settings.RELAXED_STEP)):
+                point = end.point
         return (yield from self._plain(point))
 
     def _has_drifted(self, outcome: Outcome) -> bool:

@@ -15,6 +15,18 @@ from degen.numerics.rank import EPSILON
 from solvers.auto import settings
 
 
+def suits_the_sparse_path(model: Any) -> bool:
+    """A model that is no `Problem` says by ``is_sparse`` that its derivatives take ``sparse``."""
+    if model.n < settings.LEAST_SPARSE:
+        return False
+    if not isinstance(model, Problem):
+        return bool(getattr(model, "is_sparse", False))
+    if not model.evaluator.has_sparse_hessian:
+        return False
+    entries, size = len(model.evaluator.jacobian_entries.slots), model.n * len(model.labels)
+    return model.n > settings.LARGEST_DENSE_RETRY or entries <= settings.DENSE_SHARE * size
+
+
 class Structure:
     """A model need not say any of this; then every constraint is a general one."""
 

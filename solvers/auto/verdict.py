@@ -153,14 +153,6 @@ def at_a_stall(iterate: Iterate) -> Outcome:
     return Outcome(Status.STEP_TOO_SHORT, iterate)
 
 
-def far_out(iterate: Iterate, witness: Iterate | None) -> Outcome:
-    """For a run that has run away on points that are feasible to rounding.
-
-    So far out, rounding hides any inconsistency, so a nearer feasible point must vouch for it.
-    """
-    return Outcome(Status.UNBOUNDED if witness else Status.STEP_TOO_SHORT, iterate)
-
-
 def has_run_away(iterate: Iterate, start: Iterate) -> bool:
     """Whether the objective has fallen, or x moved out, beyond all proportion to the start."""
     decrease = start.objective - float(iterate.point.objective) / start.frame.size

@@ -28,11 +28,15 @@ from degen.numerics.arrays import Array, format_vector, norm
 from degen.verdicts import wording
 from degen.verdicts.cheap_facts import cheap_facts
 from degen.verdicts.facts import verdict_facts
+from degen.verdicts.feasibility import violations
 from solvers.cli.common import ANSWERS, StartOption, objective_text, outcome, starting_point
+from solvers.cli.watch import Watch
 from solvers.core.status import Status
 
 # The distance to the critical multipliers is a search at each iterate, so only for few constraints.
 _MOST_ACTIVE = 8
+# As shells report a program that Ctrl-C ended.
+_INTERRUPTED = 130
 _LEGEND = """
 The residual is that of the KKT conditions. The distance is from x to {}, and the
 ratio is that of two distances in a row. "To critical" is from y to the critical multipliers.\
@@ -80,6 +84,21 @@ def _multiplier_text(problem: degen.Problem, y: Array) -> str:
     return ", ".join(named) + "; the others are 0" * (len(named) < len(y)) if named else "all 0"
 
 
+def _print_interrupted(problem: degen.Problem, watch: Watch, json: bool) -> None:
+    x = np.asarray(watch.incumbent.best, dtype=float)
+    worst = violations(problem, x).max(initial=0)
+    if json:
+        objective = problem.objective(x) * (-1 if problem.maximize else 1)
+        facts = {"problem": problem.name, "status": "interrupted", "variables": problem.variables}
+        print_json(facts | {"x": x, "objective": objective, "violation": worst})
+        return
+    print(f"Interrupted after {max(watch.steps, 0)} steps. The best point so far:")
+    point, objective = wording.point_text(problem, x), objective_text(problem, x)
+    print_table(
+        ("", ""), [("point", point), ("objective", objective), ("violation", f"{worst:.1e}")]
+    )
+
+
 def solve(
     name: NameOrFile,
     method: Annotated[
@@ -106,6 +125,9 @@ def solve(
         list[str] | None,
         typer.Option("--option", "-O", help="A method's option, as in armijo=0.1."),
     ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds after which auto returns its best point.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Solve a problem, and show each iteration and a verdict.
@@ -124,8 +146,13 @@ def solve(
     }
     options |= parse_options([*(option or []), *["adjust_duals=true"] * adjust_duals])
     x0 = starting_point(problem, start, seed)
+    options |= {} if time_limit is None else {"time_limit": time_limit}
+    watch = Watch(problem, np.asarray(x0, dtype=float))
     try:
-        result = solvers.solve(problem, x0, y0, method=method, **options)
+        result = solvers.solve(problem, x0, y0, method=method, callback=watch, **options)
+    except KeyboardInterrupt:
+        _print_interrupted(problem, watch, json)
+        raise typer.Exit(_INTERRUPTED) from None
     except TypeError as error:
         raise ValueError(str(error)) from None
     except degen.LimitExceeded as limit:

@@ -23,6 +23,7 @@ class Status(Enum):
     ROUNDING_LIMIT = "rounding limit"
     DIVERGED = "diverged"
     PLATEAU = "plateau"
+    TIME_LIMIT = "time limit"
 
     @property
     def message(self) -> str:
@@ -58,6 +59,8 @@ _MESSAGES = {
     "leaves the residual above tol. Rescale the problem, or raise tol.",
     Status.DIVERGED: "A variable grows without bound while next to nothing is gained, so the "
     "infimum is probably not attained. Bound that variable, or restate the model.",
+    Status.TIME_LIMIT: "The time limit was reached, and this is the best point so far. Raise "
+    "time_limit, or start from here.",
     Status.PLATEAU: "The objective still falls here, but too slowly for floats to show. Start "
     "where it depends on every variable, or rescale the problem.",
 }

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from degen.model.bounds import BoundRows
 from degen.numerics.arrays import Array
@@ -44,6 +45,23 @@ class _Sample:
             )
         return matrix.reshape(shape)
 
+    def _as_sparse(self, value: Any, shape: tuple[int, int], what: str) -> Any:
+        """A copy, since a function may return one matrix again and again."""
+        given = value if scipy.sparse.issparse(value) else np.atleast_2d(dense(value, len(self.x)))
+        if given.shape != shape:
+            name = self._function.name
+            raise ValueError(f"the {what} of {name} must have shape {shape}; got {given.shape}")
+        return scipy.sparse.csr_array(given, dtype=float, copy=True)
+
+    @cached_property
+    def sparse_first(self) -> Any:
+        shape = len(self.value), len(self.x)
+        return self._as_sparse(self._function.jacobian(self.x.copy()), shape, "derivative")
+
+    def sparse_second(self, weights: Array) -> Any:
+        shape = len(self.x), len(self.x)
+        return self._as_sparse(self._function.hessian(self.x.copy(), weights), shape, "Hessian")
+
     @cached_property
     def of_values(self) -> Stencil:
         return self._stencil(partial(self._model.call, self._function), self.value)
@@ -78,7 +96,7 @@ class CallableModel:
         self.n, self.box = len(x0), read_bounds(bounds, len(x0))
         self.objective_function, self._groups = objective, read_constraints(constraints)
         if bounds is not None:
-            identity = np.eye(self.n)
+            identity = scipy.sparse.eye_array(self.n, format="csr")
             self._groups.append(
                 Function("bounds", lambda x: x, lambda _: identity, None, *self.box, True)
             )
@@ -97,6 +115,18 @@ class CallableModel:
         # The objective's size over its variation: differences lose that factor to rounding.
         self.offset, self._variation = 1.0, 0.0
         self._curvatures: tuple[Array, Curvatures] | None = None
+        self._start = self.inside(x0)
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether all derivatives are given, and some come as sparse matrices."""
+        if self._uses_differences or not self.has_hessian:
+            return False
+        given = [
+            group.jacobian(self._start.copy()) for group in self._groups if group.name != "bounds"
+        ]
+        given.append(self.objective_function.hessian(self._start.copy(), np.ones(1)))
+        return any(map(scipy.sparse.issparse, given))
 
     def _stacked(self, side: str) -> Array:
         pairs = zip(self._groups, self._sizes, strict=True)
@@ -184,7 +214,13 @@ class CallableModel:
         values = self._select([self._sample(group, x).value for group in self._groups])
         return np.asarray(values - self._signs * self._levels)
 
-    def jacobian(self, x: Array) -> Array:
+    def jacobian(self, x: Array, *, sparse: bool = False) -> Any:
+        if sparse:
+            blocks = [self._sample(group, x).sparse_first for group in self._groups]
+            stacked = scipy.sparse.vstack([scipy.sparse.csr_array((0, self.n)), *blocks], "csr")
+            matrix = stacked[self._rows]
+            matrix.data *= np.repeat(self._signs, np.diff(matrix.indptr))
+            return matrix
         return self._select([self._sample(group, x).first() for group in self._groups], self.n)
 
     def curvatures(self, x: Array) -> Curvatures:
@@ -217,8 +253,14 @@ class CallableModel:
         second = self.curvatures(x)
         return np.array([second.weighted(unit) for unit in np.eye(second.count)])
 
-    def hessian(self, x: Array, y: Array) -> Array:
-        return self.curvatures(x).weighted(np.append(1, y))
+    def hessian(self, x: Array, y: Array, *, sparse: bool = False) -> Any:
+        if not sparse:
+            return self.curvatures(x).weighted(np.append(1, y))
+        total = self._sample(self.objective_function, x).sparse_second(np.ones(1))
+        for group, weights in zip(self._groups, self.multipliers(y), strict=True):
+            if not group.is_linear:
+                total = total + self._sample(group, x).sparse_second(weights)
+        return total
 
     def multipliers(self, y: Array) -> list[Array]:
         """One array for each constraint, then one for the bounds, as in trust-constr's ``v``."""

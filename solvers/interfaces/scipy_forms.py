@@ -37,7 +37,8 @@ def _constraint(given: Any, name: str) -> Function:
     from scipy.optimize import LinearConstraint, NonlinearConstraint
 
     if isinstance(given, LinearConstraint):
-        matrix = np.atleast_2d(dense(given.A, given.A.shape[-1]))
+        is_sparse = hasattr(given.A, "tocsr")
+        matrix = given.A.tocsr() if is_sparse else np.atleast_2d(dense(given.A, given.A.shape[-1]))
         return Function(
             name, lambda x: matrix @ x, lambda _: matrix, None, given.lb, given.ub, True
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
@@ -74,6 +75,7 @@ def minimize(
     tol: float | None = None,
     maxiter: float | None = None,
     disp: bool = False,
+    time_limit: float = math.inf,
     **unknown: Any,
 ) -> Any:
     """Minimize plain callables with "auto"; returns a ``scipy.optimize.OptimizeResult``.
@@ -110,6 +112,8 @@ def minimize(
         The iteration limit.
     disp : bool, optional
         Whether to print the outcome.
+    time_limit : float, optional
+        The seconds after which the best point so far is returned.
     **unknown
         Other methods' options, which are ignored with a warning.
 
@@ -147,7 +151,14 @@ def minimize(
 
     limit: Any = int(maxiter) if isinstance(maxiter, float) and maxiter.is_integer() else maxiter
     try:
-        result = solve(model, model.inside(start), tol=tol, max_iter=limit, callback=watch)
+        result = solve(
+            model,
+            model.inside(start),
+            tol=tol,
+            max_iter=limit,
+            callback=watch,
+            time_limit=time_limit,
+        )
     except _Halt:
         message = "`callback` raised `StopIteration`."
         return OptimizeResult(

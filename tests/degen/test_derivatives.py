@@ -201,3 +201,34 @@ def test_a_value_that_is_not_finite_is_traced_to_its_formula(formula, x, message
 def test_a_term_with_a_limit_is_not_blamed():
     problem = Problem("x*log(x) + sqrt(y)")
     assert str(find_faults(problem.evaluator, np.array([0.0, -1]))[0]) == "sqrt(y) is undefined"
+
+
+def test_levels_give_what_single_steps_do():
+    n = 700
+    objective = " + ".join(f"x{i}*log(x{i}) - sin(x{i} - (x{i + 1} - 3))/7" for i in range(n - 1))
+    rows = [f"exp(x{i})/(1 + x{i + 1}^2) - 2*x{i}" for i in range(n - 1)]
+    problem = Problem(objective, rows, [f"-x{i}" for i in range(n)])
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(0.5, 2, n), rng.normal(size=2 * n - 1)
+    for name in ("objective", "gradient", "constraints", "jacobian"):
+        function = getattr(problem, name)
+        np.testing.assert_allclose(function(x), function(x[None])[0], rtol=1e-13)
+    np.testing.assert_allclose(problem.hessian(x, y), problem.hessian(x[None], y)[0], rtol=1e-13)
+    x[3] = 0  # 0*log(0) has a limit
+    assert problem.objective(x) == pytest.approx(problem.objective(x + 1e-300))
+
+
+def test_a_deep_problem_gets_its_hessian_by_the_chain_rule():
+    casadi = pytest.importorskip("casadi")
+    from degen.adapters import from_casadi
+
+    u, state, cost = casadi.SX.sym("u", 40), 0.5, 0
+    for k in range(40):
+        state = casadi.sin(state) * (1 + u[k] / 4) + u[k] ** 2 / 9
+        cost += state**2
+    problem = from_casadi({"x": u, "f": cost, "g": state}, lbg=0, ubg=0)
+    x = np.linspace(-1, 1, 40)
+    right = casadi.Function("h", [u], [casadi.hessian(cost + 3 * state, u)[0]])(x).full()
+    assert not problem.evaluator.has_sparse_hessian
+    np.testing.assert_allclose(problem.hessian(x, [3.0]), right, atol=1e-12)
+    np.testing.assert_allclose(problem.curvatures(x).weighted(np.array([1, 3])), right, atol=1e-12)

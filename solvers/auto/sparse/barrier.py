@@ -70,7 +70,9 @@ class Barrier:
 
     def __init__(self, form: Form, start: Point) -> None:
         self.form, self.kkt, self.mu = form, Kkt(form), settings.INITIAL_BARRIER
-        below, above = (np.flatnonzero(np.isfinite(side) & form.is_free) for side in (form.lower, form.upper))
+        below, above = (
+            np.flatnonzero(np.isfinite(side) & form.is_free) for side in (form.lower, form.upper)
+        )
         self.columns = np.append(below, above)
         self.sides = np.append(np.ones(len(below)), -np.ones(len(above)))
         levels = np.append(form.lower[below], form.upper[above])
@@ -81,7 +83,7 @@ class Barrier:
         self._damping = settings.DAMPING * np.append(is_lone, np.ones(len(slacks)))
         self.state = State(form, start, gaps, np.zeros(form.m), gaps)
         self.reset_multipliers(np.minimum(1, settings.LARGEST_FIRST_DUAL / gaps))
-        self.shift, self.last_shift, self._ridge = 0.0, 0.0, settings.RIDGE
+        self.shift, self.last_shift, self._ridge, self._count = 0.0, 0.0, settings.RIDGE, 0
 
     def on_variables(self, values: Array) -> Array:
         """Sums over the bounds of each variable."""
@@ -133,10 +135,10 @@ class Barrier:
         state, weights = self.state, self.state.forces / self.state.gaps
         primal = self.on_variables(weights) + damping
         dual = stabilization + np.append(np.zeros(self.form.n_eq), 1 / weights[len(self.columns) :])
-        # Where several steps in a row needed a shift, trying none first wastes a factorization.
-        is_settled = self.shift > settings.FIRST_SHIFT
-        self.shift = self.shift * settings.SHIFT_DECAY if is_settled and self.skips else 0.0
-        self.skips = (self.skips + 1) % 4
+        # After a large shift, trying none first would mostly waste a factorization.
+        self._count += 1
+        is_kept = self.shift > settings.FIRST_SHIFT and self._count % settings.UNSHIFTED_EVERY
+        self.shift = self.shift * settings.SHIFT_DECAY if is_kept else 0.0
         while self.shift < settings.LARGEST_SHIFT:
             state.point.count("subproblems")
             surplus = self.kkt.factorize(primal + self.shift, dual, self._ridge)
@@ -151,8 +153,6 @@ class Barrier:
                 decayed = max(self.last_shift * settings.SHIFT_DECAY, settings.LEAST_SHIFT)
                 self.shift = decayed if self.last_shift else settings.FIRST_SHIFT
         return False
-
-    skips = 0
 
     def direction(self, slope: Array, residuals: Array) -> Direction:
         """From the last factorization."""
@@ -195,7 +195,10 @@ class Barrier:
     def accept(self, trial: State, direction: Direction, size: float) -> bool:
         """False if a derivative is undefined there."""
         state, central = self.state, self.mu / trial.gaps
-        forces = state.forces + _to_boundary(state.forces, direction.forces, self._share) * direction.forces
+        forces = (
+            state.forces
+            + _to_boundary(state.forces, direction.forces, self._share) * direction.forces
+        )
         forces = forces.clip(central / settings.DUAL_SPREAD, central * settings.DUAL_SPREAD)
         duals = state.duals + size * direction.duals * (not self.form.is_a_system)
         following = replace(trial, duals=duals, forces=forces)

@@ -31,7 +31,9 @@ class Finish:
         state, count = barrier.state, len(barrier.columns)
         self.form, self.kkt, self.best = barrier.form, barrier.kkt, barrier.point
         is_active = state.gaps < state.forces
-        self.sides = np.sign(barrier.on_variables(barrier.sides * (state.forces * is_active)[:count]))
+        self.sides = np.sign(
+            barrier.on_variables(barrier.sides * (state.forces * is_active)[:count])
+        )
         self.held = np.append(np.ones(self.form.n_eq, dtype=bool), is_active[count:])
         self.duals, self.point = state.duals * self.held, state.point
         self._radius, self._ridge = barrier.error(0) ** 0.5, settings.RIDGE
@@ -78,7 +80,6 @@ class Finish:
             proximity = settings.PROXIMITY * self._ridge
             if self.kkt.factorize(proximity, stabilization + proximity, self._ridge) == 0:
                 step, duals, error = self.kkt.solve(-slope, -values)
-                if TRACE: print(f"      lin {error:.0e} ridge {self._ridge:.0e} step {largest(step):.1e} dy {largest(duals):.1e}")
                 if error <= settings.RESTORED:
                     return step, duals
             self._ridge *= settings.RIDGE_GROWTH**2
@@ -107,7 +108,6 @@ class Finish:
                 break
             changes += self._revise()
             size = largest(found[0] / (1 + abs(self.point.x)))
-            if TRACE: print(f"   finish {stabilized} res {error:.1e} size {size:.1e} changes {changes}")
             yield Step(answer, {"phase": "finish", "step_size": 1.0}, provisional=True)
             self.best = min(answer, self.best, key=plain_error)
             is_slow = settings.SLOW_SHRINKAGE < size / last_size < settings.FINISH_CONTRACTION
@@ -121,4 +121,3 @@ class Finish:
                 break
             last_size, least = size, min(least, error)
         return False
-import os; TRACE = os.environ.get("TRACE")

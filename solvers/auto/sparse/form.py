@@ -44,19 +44,27 @@ class Form:
     """
 
     def __init__(self, structure: Structure, point: Point, products: Sequence[int] = ()) -> None:
-        self.structure, self.products, self.penalty = structure, np.array(products, dtype=np.intp), settings.FIRST_PENALTY
+        self.structure, self.products, self.penalty = (
+            structure,
+            np.array(products, dtype=np.intp),
+            settings.FIRST_PENALTY,
+        )
         self.rows = np.setdiff1d(structure.bounds.others, products)
         self.n, self.m = structure.n, len(self.rows)
         self.n_eq = int((self.rows < structure.n_eq).sum())
         self.lower, self.upper = structure.bounds.box
         self.is_free = self.lower < self.upper
         jacobian, slopes = as_sparse(point.jacobian), np.zeros(structure.count)
-        np.maximum.at(slopes, rows_of(jacobian), abs(jacobian.data) * self.is_free[jacobian.indices])
+        np.maximum.at(
+            slopes, rows_of(jacobian), abs(jacobian.data) * self.is_free[jacobian.indices]
+        )
         # A curved row may be flat here by chance, so only a linear one is scaled up.
         least = np.where(structure.is_linear & (slopes > 0), 0, 1)
         self.scales = 1 / power_of_two(np.maximum(slopes, least))[self.rows]
         steepest = largest(point.gradient * self.is_free)
-        self.weight = float(1 / power_of_two(np.asarray(max(1, steepest / settings.STEEPEST_OBJECTIVE))))
+        self.weight = float(
+            1 / power_of_two(np.asarray(max(1, steepest / settings.STEEPEST_OBJECTIVE)))
+        )
         model = structure.model
         is_constant = isinstance(model, Problem) and model.evaluator.is_linear[0] and not steepest
         self.has_objective = not is_constant or bool(len(products))
@@ -71,7 +79,9 @@ class Form:
     def values(self, point: Point) -> Array:
         return np.asarray(self.scales * point.constraints[self.rows])
 
-    def multipliers(self, duals: Array, of_bounds: Array | None = None, share: float = 1.0) -> Array:
+    def multipliers(
+        self, duals: Array, of_bounds: Array | None = None, share: float = 1.0
+    ) -> Array:
         """The problem's own y. ``share`` is the objective's, which restoration sets to 0."""
         bounds = self.structure.bounds
         y = np.zeros(bounds.count)

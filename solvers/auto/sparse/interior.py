@@ -27,7 +27,10 @@ class InteriorPoint:
     def __init__(self, barrier: Barrier) -> None:
         self.barrier, self.form = barrier, barrier.form
         first = max(1, barrier.state.violation)
-        self._small, self._ceiling = settings.SMALL_VIOLATION * first, first / settings.SMALL_VIOLATION
+        self._small, self._ceiling = (
+            settings.SMALL_VIOLATION * first,
+            first / settings.SMALL_VIOLATION,
+        )
         self._filter: list[tuple[float, float]] = []
         self._far = settings.UNBOUNDED_GROWTH * max(1, largest(barrier.state.point.x))
 
@@ -47,7 +50,9 @@ class InteriorPoint:
         if now <= self._small and descent > now**settings.SWITCHING_POWER:
             return merit <= here - settings.ARMIJO_SIGMA * descent
         margin = settings.FILTER_MARGIN * now
-        if trial.violation <= now - margin or (merit <= here - margin and not self.form.is_a_system):
+        if trial.violation <= now - margin or (
+            merit <= here - margin and not self.form.is_a_system
+        ):
             self._filter.append((now - margin, here - margin))
             return True
         return False
@@ -86,10 +91,11 @@ class InteriorPoint:
     def _step(self) -> float | None:
         barrier, state = self.barrier, self.barrier.state
         stabilization = settings.STABILIZATION * barrier.mu**0.25
-        direction = barrier.newton(barrier.point.hessian, state.slope, state.residuals, stabilization)
+        direction = barrier.newton(
+            barrier.point.hessian, state.slope, state.residuals, stabilization
+        )
         if direction is None:
             return None
-        self.debug = direction.error, largest(direction.x)
         # The linearized constraints are inconsistent, and the stabilization has become a penalty.
         left = stabilization * largest(direction.duals)
         if left > settings.RESTORED * largest(state.residuals) > settings.POLISH_RESIDUAL:
@@ -107,7 +113,9 @@ class InteriorPoint:
         def is_enough(state: State) -> bool:
             is_better = state.violation <= settings.RESTORED * start.violation
             is_feasible = largest(state.residuals) <= settings.LARGEST_VIOLATION
-            return is_feasible or (is_better and self._passes_the_filter(state.violation, self._merit(state)))
+            return is_feasible or (
+                is_better and self._passes_the_filter(state.violation, self._merit(state))
+            )
 
         return (yield from restore(self.barrier, is_enough))
 
@@ -133,17 +141,21 @@ class InteriorPoint:
             if is_stuck or error <= settings.BARRIER_TOLERANCE * barrier.mu:
                 return None
             least, size = least if idle else error, self._step()
-            if TRACE: print(f"f {barrier.state.point.objective:.7e} v {largest(barrier.state.residuals):.1e} e {error:.1e} mu {barrier.mu:.0e} a {size or 0:.1e} sh {barrier.shift:.0e} rid {barrier._ridge:.0e} lin {self.debug[0]:.0e} d {self.debug[1]:.0e} y {largest(barrier.state.duals):.0e} pen {self.form.penalty:.0e}")
             if size is not None:
                 yield barrier.report("interior", size)
             elif status := (yield from self._recover()):
                 return status
             point = barrier.state.point
-            if largest(point.x) > self._far or self.form.objective(point) < -settings.UNBOUNDED_DECREASE:
+            if (
+                largest(point.x) > self._far
+                or self.form.objective(point) < -settings.UNBOUNDED_DECREASE
+            ):
                 return Status.DIVERGED
         return Status.ITERATION_LIMIT
 
-    def run(self, until: float, steps: int = settings.STRATEGY_STEPS) -> Generator[Step, None, Status | None]:
+    def run(
+        self, until: float, steps: int = settings.STRATEGY_STEPS
+    ) -> Generator[Step, None, Status | None]:
         """Up to the solution of the first barrier problem at or below ``until``; else why not."""
         barrier = self.barrier
         while not (status := (yield from self._solve_for_this_barrier(steps))):
@@ -154,4 +166,3 @@ class InteriorPoint:
             lowered = min(settings.BARRIER_DECAY * barrier.mu, barrier.mu**settings.BARRIER_POWER)
             barrier.mu = max(lowered, settings.FINAL_BARRIER)
         return status
-import os; TRACE = os.environ.get("TRACE")

@@ -59,7 +59,11 @@ class SparsePath:
             for stabilized in (False, True)[: is_near * (2 - is_linear)]:
                 finish = Finish(barrier)
                 has_converged = yield from finish.run(stabilized=stabilized)
-                ending = Ending.at(finish.best, self.tol, Status.STEP_TOO_SHORT) if has_converged else None
+                ending = (
+                    Ending.at(finish.best, self.tol, Status.STEP_TOO_SHORT)
+                    if has_converged
+                    else None
+                )
                 if ending and ending.is_solved:
                     return ending
                 best = min(best, finish.best, key=plain_error)
@@ -87,7 +91,9 @@ class SparsePath:
     def run(self) -> Generator[Step, None, Ending]:
         self.best = yield from self._solve(self._barrier(self.start))
         for strategy in (self._by_penalty, self._shaken):
-            if self.best.status is Status.UNBOUNDED or (self.best.is_solved and not self.best.is_saddle):
+            if self.best.status is Status.UNBOUNDED or (
+                self.best.is_solved and not self.best.is_saddle
+            ):
                 break
             if not self.best.is_solved or strategy == self._shaken:
                 ending = yield from strategy()

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.auto import settings
 from solvers.auto.sparse.barrier import Barrier, State
-from solvers.auto.sparse.form import largest
+from solvers.auto.sparse.form import combined, largest
 from solvers.core.method import Step
 from solvers.core.status import Status
 
@@ -33,7 +33,7 @@ class _Penalty:
         barrier, form = self.barrier, self.barrier.form
         state = barrier.state = replace(barrier.state, duals=barrier.state.residuals)
         point, slope = state.point, form.slope(state.point, state.duals, self.share)
-        hessian = point.at(point.x, 0 * point.y).hessian.copy()
+        hessian = point.at(point.x, 0 * point.y).hessian
         if self.is_curved:
             y = form.multipliers(state.duals, share=self.share)
             hessian = combined(point.at(point.x, y).hessian, self.share - 1, hessian)
@@ -58,8 +58,10 @@ class _Penalty:
         self.damping *= settings.DAMPING_DECAY if size == longest else 1 / settings.BACKTRACKING**2
         self.damping = max(self.damping, settings.LEAST_SHIFT)
         # Gauss-Newton steps are slow where the violation does not vanish.
-        self.is_curved = bool(self.share) or barrier.state.violation > settings.SLOW_RESTORATION * state.violation
-        if TRACE: print(f"   p {self.share:.0e} f {barrier.state.point.objective:.5e} v {barrier.state.violation:.3e} a {size:.1e} damp {self.damping:.0e} mu {barrier.mu:.0e} sh {barrier.shift:.0e} prom {promise:.1e}")
+        self.is_curved = (
+            bool(self.share)
+            or barrier.state.violation > settings.SLOW_RESTORATION * state.violation
+        )
         return size, promise
 
 
@@ -68,7 +70,9 @@ def _recenter(barrier: Barrier, mu: float) -> None:
     barrier.state = replace(barrier.state, forces=mu / barrier.state.gaps)
 
 
-def restore(barrier: Barrier, is_enough: Callable[[State], bool]) -> Generator[Step, None, Status | None]:
+def restore(
+    barrier: Barrier, is_enough: Callable[[State], bool]
+) -> Generator[Step, None, Status | None]:
     """Until a point is good enough; else why none is."""
     penalty, count, outer = _Penalty(barrier, 0.0), max(1, len(barrier.state.gaps)), barrier.mu
     squares = float(barrier.state.residuals @ barrier.state.residuals)
@@ -91,10 +95,15 @@ def restore(barrier: Barrier, is_enough: Callable[[State], bool]) -> Generator[S
             status = Status.STEP_TOO_SHORT
             break
         lowered = inner * (settings.DAMPING_DECAY if is_centered else 1)
-        barrier.mu = max(min(lowered, settings.INITIAL_BARRIER * squares / count), settings.INFEASIBLE_GAIN**2 * squares / count)
+        barrier.mu = max(
+            min(lowered, settings.INITIAL_BARRIER * squares / count),
+            settings.INFEASIBLE_GAIN**2 * squares / count,
+        )
     barrier.mu, barrier.shift, barrier.last_shift = outer, 0.0, 0.0
     if status is None:
-        barrier.reset_multipliers(np.minimum(outer / barrier.state.gaps, settings.LARGEST_FIRST_DUAL))
+        barrier.reset_multipliers(
+            np.minimum(outer / barrier.state.gaps, settings.LARGEST_FIRST_DUAL)
+        )
     return status
 
 
@@ -113,5 +122,3 @@ def approach(barrier: Barrier) -> Generator[Step, None, None]:
     state, barrier.mu = barrier.state, outer
     barrier.state = replace(state, duals=state.residuals / share, forces=state.forces / share)
     barrier.shift = barrier.last_shift = 0.0
-import os; TRACE = os.environ.get("TRACE")
-from solvers.auto.sparse.form import combined

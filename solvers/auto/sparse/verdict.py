@@ -43,7 +43,9 @@ class Ending:
         if point.residual <= tol and error <= settings.NOT_STATIONARY:
             status = Status.CONVERGED
         # Huge multipliers make any error look like rounding, so the plain one must be small too.
-        elif error <= settings.STATIONARY and plain_error(point) <= settings.LARGEST_VIOLATION * max(1, largest(point.x) ** 0.5):
+        elif error <= settings.STATIONARY and plain_error(
+            point
+        ) <= settings.LARGEST_VIOLATION * max(1, largest(point.x) ** 0.5):
             status = Status.ROUNDING_LIMIT
         return cls(status, point, is_saddle)
 
