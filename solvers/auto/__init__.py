@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -77,7 +77,10 @@ class _Run:
                 if not self._endings():
                     raise Stop(Status.NON_FINITE) from None
                 return self._endings()[-1]
-            if deadline < math.inf:
+            # The driver would end the run at a step that a later strategy can make up for.
+            if not step.point.residual < math.inf:
+                step = replace(step, point=incumbent.best)
+            elif deadline < math.inf:
                 incumbent.offer(step.point, step.point.objective, largest(step.point.violation))
             yield step
         raise Stop(Status.ITERATION_LIMIT)

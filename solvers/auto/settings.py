@@ -174,6 +174,8 @@ FIRST_SAMPLE, LAST_SAMPLE = 1e-3, 100.0
 # The operations in high precision: a quarter of a second for each answer, and some seconds in all
 # for following a descent outward, with these digits and this far.
 SEARCH_OPERATIONS, FAR_OPERATIONS, FAR_DIGITS, FARTHEST = 300_000, 4_000_000, 150, 1e15
+# A descent that comes to rest this many times further out has only run out of digits.
+FAR_FROM_THE_START = 1e9
 # Gains that keep this share from one stage to the next do not shrink: a logarithm's are constant.
 UNDIMINISHED = 0.95
 # A start at which a function or a derivative is undefined is moved by these shares of its size.

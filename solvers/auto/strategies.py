@@ -130,7 +130,9 @@ class Portfolio:
         inside = self.start.at(frame.box.interior(self.start.x, frame.lengths), self.start.y)
         if not _is_defined(inside):
             return None
-        barrier = Barrier(Form(self.structure, inside), inside)
+        barrier = Barrier(
+            Form(self.structure, inside).in_the_scales_of(self._framed(inside).frame), inside
+        )
         yield from InteriorPoint(barrier).run(settings.HANDOVER_BARRIER)
         has_run_away = abs(barrier.point.x / frame.lengths).max() > settings.LONGEST_STEP
         return None if has_run_away else (yield from self._plain(barrier.point))
@@ -249,8 +251,9 @@ class Portfolio:
                 return Outcome(found.status, outcome.iterate.frame.at(point))
             gain = float(outcome.point.objective - point.objective)
             least = settings.NEGLIGIBLE_GAIN * max(1, abs(outcome.point.objective))
-            if outcome.status is Status.DIVERGED and gain <= least:
-                break
+            is_far = abs(found.x / np.maximum(self.units, 1)).max() > settings.FAR_FROM_THE_START
+            if is_far or (outcome.status is Status.DIVERGED and gain <= least):
+                return Outcome(Status.DIVERGED, outcome.iterate)
             if not remaining:
                 return Outcome(Status.PLATEAU, outcome.iterate) if outcome.is_an_answer else outcome
             yield outcome.iterate.report("finish")

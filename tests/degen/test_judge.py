@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult
 
 import degen
 import solvers
 from degen import Problem, adapters, strategies, testing
 
+INCOMPATIBLE = "Inequality constraints incompatible"
 CIRCLE = Problem("x", ["x^2 + y^2 - 1"])
 TWO = Problem("x^2 + 3*y^2", ["x - 1"], ["2 - y"])
 
@@ -90,7 +91,7 @@ def test_claims_come_from_each_solvers_own_status(tmp_path):
     (path := tmp_path / "a.sol").write_text("m\n\nOptions\n0\n0\n0\n2\n2\n0\n0\nobjno 0 200\n")
     for answer in (
         solver(x0=problem.start, lbg=lbg, ubg=ubg) | solver.stats(),
-        minimize(x0=problem.start, **adapters.to_scipy(problem, "SLSQP")),
+        OptimizeResult(x=problem.start, success=False, status=4, message=INCOMPATIBLE),
         (problem.start, {"status": 2, "mult_g": np.zeros(2)}),
         solvers.solve(problem, problem.start),
         path,

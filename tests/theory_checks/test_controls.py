@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import theory_checks
-from solvers import driver
 from solvers.algorithms import full_step, sqp
+from solvers.core import driver
 from solvers.core.method import Step
 from solvers.parts import adjustment, directions, line_search, merit
 from theory_checks.registry import select

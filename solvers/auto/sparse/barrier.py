@@ -111,7 +111,7 @@ class Barrier:
     def error(self, mu: float) -> float:
         """In the optimality conditions of the problem with this barrier parameter."""
         state, form = self.state, self.form
-        slope = (state.slope + self._of_bounds(state.forces)) * form.is_free
+        slope = (state.slope + self._of_bounds(state.forces)) * form.is_free * form.lengths
         of_slacks = state.duals[form.n_eq :] - state.forces[len(self.columns) :]
         mean = (abs(state.duals).sum() + state.forces.sum()) / max(1, form.m + len(state.gaps))
         duals = max(largest(slope), largest(of_slacks), largest(state.gaps * state.forces - mu))
@@ -125,7 +125,12 @@ class Barrier:
         if form.structure.is_linear[form.rows].all() or form.is_a_system:
             return
         self.kkt.load(0 * self.point.hessian, state.point.jacobian, form.is_free)
-        if self.kkt.factorize(1.0, np.arange(form.m) >= form.n_eq, settings.LARGEST_RIDGE) == 0:
+        if (
+            self.kkt.factorize(
+                form.lengths**-2, np.arange(form.m) >= form.n_eq, settings.LARGEST_RIDGE
+            )
+            == 0
+        ):
             duals = duals + self.kkt.solve(-state.slope - self._of_bounds(forces), 0 * duals)[1]
             if largest(duals) <= settings.LARGEST_FIRST_DUAL:
                 self.state = replace(state, duals=duals)
@@ -133,7 +138,8 @@ class Barrier:
     def _factorize(self, stabilization: float, damping: float) -> bool:
         """With the least shift of the Hessian that gives the matrix the inertia of a minimum."""
         state, weights = self.state, self.state.forces / self.state.gaps
-        primal = self.on_variables(weights) + damping
+        metric = self.form.lengths**-2
+        primal = self.on_variables(weights) + damping * metric
         dual = stabilization + np.append(np.zeros(self.form.n_eq), 1 / weights[len(self.columns) :])
         # After a large shift, trying none first would mostly waste a factorization.
         self._count += 1
@@ -141,7 +147,7 @@ class Barrier:
         self.shift = self.shift * settings.SHIFT_DECAY if is_kept else 0.0
         while self.shift < settings.LARGEST_SHIFT:
             state.point.count("subproblems")
-            surplus = self.kkt.factorize(primal + self.shift, dual, self._ridge)
+            surplus = self.kkt.factorize(primal + self.shift * metric, dual, self._ridge)
             if surplus == 0:
                 self.last_shift = self.shift or self.last_shift
                 return True

@@ -37,6 +37,7 @@ class Finish:
         self.held = np.append(np.ones(self.form.n_eq, dtype=bool), is_active[count:])
         self.duals, self.point = state.duals * self.held, state.point
         self._radius, self._ridge = barrier.error(0) ** 0.5, settings.RIDGE
+        self.is_saddle = False
         self._move_to(state.point.x)
 
     def _move_to(self, x: Array) -> int:
@@ -78,7 +79,9 @@ class Finish:
             self.point.count("subproblems")
             # Where x or y is not unique, this keeps each near the interior point's.
             proximity = settings.PROXIMITY * self._ridge
-            if self.kkt.factorize(proximity, stabilization + proximity, self._ridge) == 0:
+            surplus = self.kkt.factorize(proximity, stabilization + proximity, self._ridge)
+            self.is_saddle = surplus > 0
+            if not surplus:
                 step, duals, error = self.kkt.solve(-slope, -values)
                 if error <= settings.RESTORED:
                     return step, duals

@@ -12,6 +12,7 @@ from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Indices
 from degen.numerics.scaling import power_of_two
 from solvers.auto import settings
+from solvers.auto.scaling import Frame
 from solvers.auto.structure import Structure
 from solvers.core.point import Point
 
@@ -71,6 +72,13 @@ class Form:
         # Equations alone have the multipliers 0, and Newton's method is better off without others.
         is_bounded = (np.isfinite(self.lower) | np.isfinite(self.upper))[self.is_free].any()
         self.is_a_system = not (self.has_objective or is_bounded or self.m > self.n_eq)
+        self.lengths = np.ones(self.n)
+
+    def in_the_scales_of(self, frame: Frame) -> Form:
+        """Those of SQP, which also has a length for each variable."""
+        self.scales, self.weight = 1 / frame.sizes[self.rows], 1 / frame.size
+        self.lengths = frame.lengths
+        return self
 
     def objective(self, point: Point) -> float:
         penalty = self.penalty * point.constraints[self.products].sum()

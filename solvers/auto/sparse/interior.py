@@ -19,6 +19,7 @@ from solvers.auto import settings
 from solvers.auto.sparse.barrier import Barrier, Direction, State
 from solvers.auto.sparse.form import largest
 from solvers.auto.sparse.penalty import restore
+from solvers.auto.sparse.verdict import is_feasible_far_out
 from solvers.core.method import Step
 from solvers.core.status import Status
 
@@ -88,6 +89,20 @@ class InteriorPoint:
                 break
         return False
 
+    def _follows_a_ray(self, direction: Direction) -> bool:
+        """The ridge limits a step, so a long one that meets no bound is tried far beyond."""
+        barrier, state, length = self.barrier, self.barrier.state, largest(direction.x)
+        if length * settings.FAR_FROM_THE_START < self._far:
+            return False
+        size = 2 * (self._far + largest(state.point.x)) / length
+        far = barrier.moved(replace(direction, gaps=direction.gaps.clip(0)), size)
+        near = barrier.moved(replace(direction, gaps=0 * direction.gaps), size / 2)
+        gains = [state.point.objective - trial.point.objective for trial in (near, far)]
+        is_a_ray = 0 < 1.5 * gains[0] < gains[1] < np.inf and is_feasible_far_out(far.point)
+        if is_a_ray := is_a_ray and largest(far.point.x) > self._far:
+            barrier.state = far
+        return is_a_ray
+
     def _step(self) -> float | None:
         barrier, state = self.barrier, self.barrier.state
         stabilization = settings.STABILIZATION * barrier.mu**0.25
@@ -96,6 +111,8 @@ class InteriorPoint:
         )
         if direction is None:
             return None
+        if self._follows_a_ray(direction):
+            return 1.0
         # The linearized constraints are inconsistent, and the stabilization has become a penalty.
         left = stabilization * largest(direction.duals)
         if left > settings.RESTORED * largest(state.residuals) > settings.POLISH_RESIDUAL:

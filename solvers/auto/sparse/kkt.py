@@ -24,6 +24,7 @@ class Kkt:
         self._patterns: list[Any] = []
         self._solver: Any = None
         self._signs = np.append(np.ones(form.n), -np.ones(form.m))
+        self._metric = np.append(form.lengths**-2, np.ones(form.m))
 
     def _analyze(self, hessian: Any, jacobian: Any) -> None:
         """Where each entry of the two goes in the upper triangle."""
@@ -68,9 +69,11 @@ class Kkt:
         n, data = self._form.n, self._upper.data
         diagonal = np.empty(self._size)
         diagonal[:n], diagonal[n:] = primal, dual
-        self._ridge = ridge * self._signs * self._used
+        self._ridge = ridge * self._metric * self._signs * self._used
         data[:] = self._entries
-        data[self._diagonal] += self._signs * np.where(self._used, diagonal + ridge, 1)
+        data[self._diagonal] += self._signs * np.where(
+            self._used, diagonal + ridge * self._metric, 1
+        )
         self._lower.data = data
         try:
             if self._solver is None:

@@ -12,7 +12,7 @@ from solvers.auto.sparse.finish import Finish
 from solvers.auto.sparse.form import Form, largest
 from solvers.auto.sparse.interior import InteriorPoint
 from solvers.auto.sparse.penalty import approach, restore
-from solvers.auto.sparse.verdict import Ending, plain_error
+from solvers.auto.sparse.verdict import Ending, is_feasible_far_out, plain_error
 from solvers.auto.structure import Box, Structure
 from solvers.core.method import Step
 from solvers.core.point import Point
@@ -33,8 +33,7 @@ class SparsePath:
 
     def _far_out(self, point: Point) -> Generator[Step, None, Ending]:
         """So far out, rounding hides any inconsistency, so a nearer feasible point must vouch."""
-        allowed = settings.LARGEST_VIOLATION * np.maximum(abs(point.jacobian) @ abs(point.x), 1)
-        if (abs(point.violation) > allowed).any():
+        if not is_feasible_far_out(point):
             return Ending(Status.STEP_TOO_SHORT, point)
         barrier, least = self._barrier(self.start), settings.LARGEST_VIOLATION
         if largest(barrier.state.residuals) > least and (
@@ -49,6 +48,7 @@ class SparsePath:
         """Lower the barrier, and try the finish at each small one."""
         interior, until, best = InteriorPoint(barrier), settings.FIRST_FINISH, barrier.point
         is_linear = self.structure.is_linear[barrier.form.rows].all()
+        is_saddle = False
         while True:
             status = yield from interior.run(until, settings.CONTINUED_STEPS)
             if status is Status.DIVERGED:
@@ -66,9 +66,8 @@ class SparsePath:
                 )
                 if ending and ending.is_solved:
                     return ending
-                best = min(best, finish.best, key=plain_error)
+                best, is_saddle = min(best, finish.best, key=plain_error), finish.is_saddle
             if status or barrier.mu <= settings.FINAL_BARRIER:
-                is_saddle = barrier.shift > settings.FIRST_SHIFT
                 return Ending.at(best, self.tol, status or Status.STEP_TOO_SHORT, is_saddle)
             until = barrier.mu * settings.BARRIER_DECAY
 

@@ -29,6 +29,11 @@ def relative_error(point: Point) -> float:
     return float(np.nan_to_num(errors, nan=np.inf).max())
 
 
+def is_feasible_far_out(point: Point) -> bool:
+    allowed = settings.LARGEST_VIOLATION * np.maximum(abs(point.jacobian) @ abs(point.x), 1)
+    return bool((abs(point.violation) <= allowed).all() and np.isfinite(point.residual))
+
+
 @dataclass(frozen=True)
 class Ending:
     """At a saddle, the last Hessian was not that of a minimum."""
