@@ -252,8 +252,8 @@ class Portfolio:
             gain = float(outcome.point.objective - point.objective)
             least = settings.NEGLIGIBLE_GAIN * max(1, abs(outcome.point.objective))
             is_far = abs(found.x / np.maximum(self.units, 1)).max() > settings.FAR_FROM_THE_START
-            if is_far or (outcome.status is Status.DIVERGED and gain <= least):
-                return Outcome(Status.DIVERGED, outcome.iterate)
+            if outcome.status is Status.DIVERGED and (is_far or gain <= least):
+                break
             if not remaining:
                 return Outcome(Status.PLATEAU, outcome.iterate) if outcome.is_an_answer else outcome
             yield outcome.iterate.report("finish")
