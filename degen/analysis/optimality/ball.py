@@ -209,12 +209,12 @@ class Ball:
     def hessian(self, x: Point, weights: Row) -> dict[int, Row]:
         """That of a weighted sum of the rows."""
         form: dict[int, Row] = {}
-        if self.rim in weights:
+        if weights.get(self.rim):
             form = {j: {j: weights[self.rim] / self.radius} for j in range(len(x))}
         sums = Elimination()
         entries = zip(*self._indices[2], self._run(2, x), self._floors[2], strict=True)
         for row, i, j, value, floor in entries:
-            if row in weights and value.is_finite() and abs(value) > floor:
+            if weights.get(row) and value.is_finite() and abs(value) > floor:
                 scaled = value * self.units[i] * self.units[j]
                 sums.subtract(form.setdefault(i, {}), -weights[row], {j: scaled})
         return form

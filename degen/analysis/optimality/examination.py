@@ -14,7 +14,7 @@ from degen.analysis.linear.arithmetic import Matrix
 from degen.analysis.multipliers.close_calls import close_calls
 from degen.analysis.optimality.conditions import judge
 from degen.analysis.optimality.decision import find, weigh
-from degen.analysis.optimality.search import Finding, search_at, search_near
+from degen.analysis.optimality.search import OPERATIONS, Finding, search_at, search_near
 from degen.analysis.optimality.squares import without_powers
 from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.jet import Jet, NotSmooth, exact_jet
@@ -29,6 +29,8 @@ from degen.numerics.rank import EPSILON
 # Descent may stall on a kink, so a witness there must gain this many times what a slope could
 # within tol.
 _KINK_MARGIN = 10
+# A search that only checks a proof gets this many times less work.
+_LESS_WORK = 6
 
 
 class Examination:
@@ -104,13 +106,16 @@ class Examination:
     @cached_property
     def _finding(self) -> Finding:
         jet = self._first_jet
+        # The conditions may be about the point that this search finds, so they are not asked for.
+        is_proved = bool(vars(self).get("conditions"))
+        operations = OPERATIONS // (_LESS_WORK if is_proved else 1)
         return find(
             self.problem,
             self._pairs(first=True),
             lambda piece: (
                 search_at(piece, jet.point.tolist())
                 if self._is_exact
-                else search_near(piece, self._x, jet.point, self._tol)
+                else search_near(piece, self._x, jet.point, self._tol, operations)
             ),
         )
 

@@ -24,7 +24,7 @@ from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 
 # About ten seconds.
-_OPERATIONS = 12_000_000
+OPERATIONS = 12_000_000
 # The digits resolve a tenth power of the radius. Where a direction is level even so, a small
 # problem is searched again with this many times as many.
 _LEAST_DIGITS, _ORDER, _FINER = 60, 10, 5
@@ -141,7 +141,7 @@ def search_at(problem: Problem, x: Sequence[Any]) -> Finding:
     """Whether a feasible point of sympy numbers is itself a local minimiser."""
     sizes = [abs(c) for c in problem.evaluator.derivatives.tape.constants if c and math.isfinite(c)]
     radius = max(_EXACT_RADIUS * min(sizes) / max(sizes), _LEAST_RADIUS)
-    budget = Budget(_OPERATIONS)
+    budget = Budget(OPERATIONS)
     for digits in _digits(problem, radius):
         with precision(digits):
             center = [to_decimal(mpmath.mpf(value.evalf(digits))) for value in x]
@@ -152,7 +152,7 @@ def search_at(problem: Problem, x: Sequence[Any]) -> Finding:
 
 
 def search_near(
-    problem: Problem, x: Array, start: Array, tol: float, operations: int = _OPERATIONS
+    problem: Problem, x: Array, start: Array, tol: float, operations: int = OPERATIONS
 ) -> Finding:
     """Whether a local minimiser is within tol of x. ``start`` is feasible to rounding."""
     radius, budget = max(tol, _LEAST_RADIUS), Budget(operations)
@@ -170,7 +170,7 @@ def downhill(problem: Problem, x: Array) -> Array:
     """Where descent leads from a nearly feasible point, within a few times its size."""
     center, size = [Decimal(v) for v in x.tolist()], Decimal(max(1, abs(x).max()))
     with precision(_LEAST_DIGITS):
-        ball = Ball(problem, center, [ONE] * problem.n, size / 10, Budget(_OPERATIONS // 10))
+        ball = Ball(problem, center, [ONE] * problem.n, size / 10, Budget(OPERATIONS // 10))
         if (start := ball.enter(x)) is None:
             raise Undecided("no point nearby was found that meets the constraints exactly")
         *_, (_, end) = outward(ball, start, 10 * size)

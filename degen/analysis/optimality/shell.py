@@ -15,7 +15,7 @@ from degen.analysis.optimality.descent import ceiling_of, descend, floor_of
 from degen.analysis.optimality.elimination import ONE, ZERO, Row, largest
 from degen.analysis.optimality.model import Model
 
-# Up to this many variables, each is pinned at each radius; beyond it, this many of the flattest.
+# Up to this many variables, each is pinned at each radius; beyond it, the flat ones at one.
 FEW_VARIABLES = 8
 _RADII = (ONE, ONE / 30, ONE / 1000)
 # A curvature or a multiplier below this share of its usual size counts as flat or weak.
@@ -59,9 +59,9 @@ class Shell:
         weak = [i for i in touching if i not in self._bearing and sizes[i]]
         # Any direction has a coordinate of twice this share, so its probe stays in the ball.
         share = 1 / (2 * Decimal(max(1, len(self._loose))).sqrt())
-        pinned = [ball.rim + 1 + j for j in self._loose[:FEW_VARIABLES]]
+        pinned = [ball.rim + 1 + j for j in self._loose]
         self._pins = [(row, side * share) for row in pinned for side in (1, -1)]
-        self._pins += [(i, -share * sizes[i]) for i in weak[: 2 * FEW_VARIABLES]]
+        self._pins += [(i, -share * sizes[i]) for i in weak]
 
     def _probe(self, ball: Ball, pins: Row, starts: list[Point], held: list[int]) -> Spot | None:
         for rows in (held, []) if held else ([],):
