@@ -26,6 +26,7 @@ _RESULT_CODES = {
     Status.UNBOUNDED: 300,
     Status.DIVERGED: 301,
     Status.ITERATION_LIMIT: 400,
+    Status.TIME_LIMIT: 401,
 }
 _FAILURE = 500
 _VARIABLE = "degen_options"

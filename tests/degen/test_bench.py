@@ -265,3 +265,16 @@ def test_the_command_runs_every_registered_solver(cli, tmp_path):
     assert "ipopt-tight" in cli("bench")[1]
     assert "Did you mean ipopt" in cli("bench", "ipop")[2]
     assert "cannot load" in cli("bench", "nowhere:solve")[2]
+
+
+def test_what_the_second_release_stored_still_opens(tmp_path):
+    stored = Path(__file__).parents[1] / "stored"
+    path = tmp_path / "results.jsonl"
+    path.write_bytes((stored / "bench-v1-digests.jsonl").read_bytes())
+    bench.run(["auto", "slsqp"], ["hs13"], path=path, starts=2)
+    assert path.read_bytes() == (stored / "bench-v1-digests.jsonl").read_bytes()
+    summaries = [(s.solver, s.verified, s.false_claims) for s in bench.summarize(bench.read(path))]
+    assert summaries == [("auto", 1, 0), ("slsqp", 0, 1)]
+    problem = degen.load(stored / "tables.toml")
+    assert problem.labels == ("total", "pair.left", "pair.right", "pair", "x.ub")
+    assert problem.constraints(problem.start).tolist() == [1, -1, -2, 2, -4]

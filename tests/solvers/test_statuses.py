@@ -105,3 +105,36 @@ def test_differences_adapt_to_small_data(scale):
     found = minimize(misfit, [0, 0.01], method=solvers.minimize, bounds=[(None, None), (0, None)])
     assert found.success
     assert found.x[1] == pytest.approx(data.var(), rel=1e-4)
+
+
+def test_absolute_values_written_as_squares():
+    heights = [2, 2.4, 6, 6.2]
+    fit = " + ".join(f"(h{i} - {height})^2" for i, height in enumerate(heights))
+    rows = [f"m{i}^2 = (h{i + 1} - h{i})^2" for i in range(3)]
+    problem = Problem(f"{fit} + m0 + m1 + m2", rows, [f"-m{i}" for i in range(3)])
+    result = solvers.solve(problem, [*heights, 1, 1, 1])
+    assert result.status in (Status.CONVERGED, Status.FRITZ_JOHN)
+    assert result.x[:4] == pytest.approx([2.45, 2.45, 5.85, 5.85])
+
+
+@pytest.mark.parametrize(
+    ("problem", "solution"),
+    [
+        # Surplus equations that leave one point.
+        (
+            (
+                "v^2 + w^2",
+                ["v + w = 1", "v = 0.3 + a + b", "a = v - 0.3", "b = v - 0.3", "w = 0.7 - a"],
+            ),
+            [0, 0, 0.3, 0.7],
+        ),
+        # An objective that is below any usual tolerance from the start.
+        (("(v^2/1e4 - 4*w^2/1e4)^2", ["v + w = 1"], ["-v", "-w"]), [2 / 3, 1 / 3]),
+        # One limit that is written twice, beside a variable that equal bounds fix.
+        (("-v - w", [], ["(v - w)^2 <= 1", "(w - v)^2 <= 1", "w - 1", "1 - w"]), [2, 1]),
+    ],
+)
+def test_modelling_slips_that_do_no_harm(problem, solution):
+    result = solvers.solve(Problem(*problem), np.full(len(solution), 0.5))
+    assert result.success
+    assert result.x == pytest.approx(solution, abs=1e-9)
