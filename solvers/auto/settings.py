@@ -225,8 +225,6 @@ STABILIZATION = 1e-10
 # The factorization has no pivoting, so it needs a ridge, which grows while a solution's relative
 # residual exceeds the last figure. The finish keeps this share of it, where x or y is not unique.
 RIDGE, RIDGE_GROWTH, LARGEST_RIDGE, SOLVED_SYSTEM, PROXIMITY = 1e-10, 10.0, 1e-6, 1e-5, 1e-2
-# Refinement ends at this residual, after so many steps, or at one that leaves more than this share.
-REFINED, REFINEMENTS, REFINEMENT_GAIN = 1e-11, 10, 0.9
 # The finish gives up after this many steps that do not halve its error.
 FINISH_MISSES = 2
 
