@@ -21,7 +21,7 @@ from degen.cli.common import find_problem, print_table, with_folders_listed
 from solvers.auto import divergence, endgame, sqp, strategies
 from solvers.auto.sparse import finish, interior, path
 
-SECONDS, ACCURATE = 20, 1e-10
+SECONDS, ACCURATE = 5, 1e-10
 Portfolio = strategies.Portfolio
 
 

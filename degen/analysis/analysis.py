@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degen.analysis.complementarity.mpcc import Complementarity
+from degen.analysis.large.examination import LargeExamination
 from degen.analysis.linear.arithmetic import (
     FEW_CASES,
     FEW_VARIABLES,
@@ -34,21 +35,14 @@ from degen.model.problem import Problem
 from degen.model.solution_sets import KnownPoint
 from degen.numerics.arrays import Vector, format_vector
 
-# The linear algebra is dense: at this size one factorization takes about a second.
+# Up to here the linear algebra is dense: at this size one factorization takes about a second.
 MAX_VARIABLES = 1000
 _MAX_ENTRIES = 5 * MAX_VARIABLES**2
 
 
 def is_too_large(problem: Problem) -> bool:
+    """For the dense analysis."""
     return problem.n > MAX_VARIABLES or problem.n * len(problem.labels) > _MAX_ENTRIES
-
-
-def too_large_text(problem: Problem) -> str:
-    return (
-        f"{problem.name} has {problem.n} variables and {len(problem.labels)} constraints; "
-        f"the analysis is dense, and its limit is {MAX_VARIABLES} variables and "
-        f"{_MAX_ENTRIES} entries in the Jacobian"
-    )
 
 
 class Analysis:
@@ -71,7 +65,7 @@ class Analysis:
     _tol: float
     _given: Problem
     _known: KnownPoint | None
-    _examination: Examination
+    _examination: Examination | LargeExamination
 
     def __init__(
         self, problem: Problem, x: Any, tol: float = DEFAULT_TOL, known: KnownPoint | None = None
@@ -79,9 +73,11 @@ class Analysis:
         if not 0 < tol < 1:
             raise ValueError(f"tol must lie between 0 and 1; got {tol}")
         point = read_vector(x, problem.n, "x")
-        if is_too_large(problem):
-            raise LimitExceeded(too_large_text(problem))
-        examination = Examination(problem, point, tol)
+        examination = (
+            LargeExamination(problem, point.astype(float), tol)
+            if is_too_large(problem)
+            else Examination(problem, point, tol)
+        )
         fields: dict[str, Any] = {
             "_examination": examination,
             "_known": known,
@@ -93,8 +89,21 @@ class Analysis:
             object.__setattr__(self, name, field)
 
     @property
+    def _large(self) -> LargeExamination | None:
+        return self._examination if isinstance(self._examination, LargeExamination) else None
+
+    @property
+    def _dense(self) -> Examination:
+        if isinstance(self._examination, LargeExamination):
+            raise LimitExceeded(
+                f"this fact needs the dense analysis, whose limit is {MAX_VARIABLES} variables and "
+                f"{_MAX_ENTRIES} entries in the Jacobian"
+            )
+        return self._examination
+
+    @property
     def _jet(self) -> Jet:
-        return self._examination.jet
+        return self._dense.jet
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Analysis is immutable")
@@ -117,7 +126,7 @@ class Analysis:
 
     @property
     def is_exact(self) -> bool:
-        return bool(self._jet.is_exact)
+        return bool((self._large or self._jet).is_exact)
 
     @property
     def tol(self) -> float:
@@ -126,7 +135,7 @@ class Analysis:
     @property
     def refined(self) -> Vector:
         """The point that the facts are about: x itself if it is exact, else one within ``tol``."""
-        return Vector(self._jet.point.tolist())
+        return Vector((self._large or self._jet).point.tolist())
 
     @property
     def offset(self) -> float:
@@ -144,7 +153,7 @@ class Analysis:
         """Whether x is a local solution or, if it holds a float, within ``tol`` of one."""
         if self._known and self._known.is_minimiser:
             listed = Verdict("yes", "it is among the known solutions", is_proved=True)
-            return self._examination.conditions or listed
+            return listed if self._large else self._dense.conditions or listed
         verdict = self._examination.verdict
         if (missed := self.missed_solution) is None:
             return verdict
@@ -154,7 +163,7 @@ class Analysis:
     @cached_property
     def missed_solution(self) -> Analysis | None:
         """For a near miss, the analysis of the solution that lies a little beyond ``tol``."""
-        point = None if self._known else self._examination.missed_solution
+        point = None if self._known or self._large else self._dense.missed_solution
         return None if point is None else Analysis(self._given, point, self.tol)
 
     @cached_property
@@ -182,22 +191,24 @@ class Analysis:
     @property
     def active(self) -> tuple[int, ...]:
         """The equalities and the active inequalities, by position in y."""
-        return self._jet.active
+        return (self._large or self._jet).active
 
     @property
     def violated(self) -> tuple[int, ...]:
         """The constraints that x breaks. An infeasible point has no multipliers."""
-        return self._jet.violated
+        return (self._large or self._jet).violated
 
     @property
     def weakly_active(self) -> tuple[int, ...]:
         """The active inequalities whose multiplier is always 0; () if there are no multipliers."""
+        if self._large:
+            return self._large.weakly_active
         region = self._jet.kkt
         return () if region.is_empty else tuple(sorted(set(region.signed) - set(region.slack)))
 
     @property
     def rank(self) -> int:
-        return self._jet.rank
+        return (self._large or self._jet).rank
 
     @property
     def licq(self) -> bool:
@@ -206,7 +217,7 @@ class Analysis:
     @property
     def mfcq(self) -> bool:
         """Whether no combination of active gradients with mu >= 0 vanishes."""
-        return self._jet.mfcq
+        return (self._large or self._jet).mfcq
 
     @cached_property
     def dependent(self) -> tuple[tuple[int, ...], ...]:
@@ -217,11 +228,15 @@ class Analysis:
     @cached_property
     def dependent_basis(self) -> tuple[tuple[int, ...], ...]:
         """Small sets from `dependent`, one for each missing rank, from which all others follow."""
+        if self._large:
+            return self._large.dependent_basis
         found = dependent_basis(self._jet.arithmetic, self._jet.jacobian[list(self.active)])
         return tuple(tuple(self.active[i] for i in members) for members in found)
 
     @cached_property
     def multipliers(self) -> MultiplierSet:
+        if self._large:
+            return self._large.multipliers
         return MultiplierSet(self._jet.kkt, self._jet.units, self._jet.read_multiplier)
 
     @cached_property
@@ -231,7 +246,7 @@ class Analysis:
     @property
     def mpcc(self) -> Complementarity | None:
         """The MPCC conditions, or None if the problem has no complementarity constraints."""
-        return self._examination.mpcc
+        return self._dense.mpcc
 
     def _second_order(self, y: ArrayLike, strong: bool) -> bool:
         jet = self._jet

@@ -5,12 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from degen.analysis import Analysis
+from degen.analysis.analysis import is_too_large
+from degen.analysis.complementarity.mpcc import Complementarity
+from degen.analysis.optimality.uniqueness import Flatness
 from degen.numerics.rank import COMPUTED, SVD
 from degen.verdicts import wording
 from degen.verdicts.failures import constant_rows
 
 # How far off, relative to each variable's size, gradients are compared again.
 _NEARBY = 1e-2
+
+
+def pairs_of(analysis: Analysis) -> Complementarity | None:
+    """The sparse analysis has no view of the pairs, nor of flat directions."""
+    return None if is_too_large(analysis.problem) else analysis.mpcc
+
+
+def flatness_of(analysis: Analysis) -> Flatness | None:
+    return None if is_too_large(analysis.problem) else analysis.flat
 
 
 def has_objective(analysis: Analysis) -> bool:
@@ -21,12 +33,12 @@ def has_objective(analysis: Analysis) -> bool:
 def attracts(analysis: Analysis) -> bool:
     """Whether there are critical multipliers beside others, from which a solver can be drawn."""
     is_choice = has_objective(analysis) and analysis.multipliers.dim > 0
-    return is_choice and analysis.critical.is_empty is False
+    return is_choice and not is_too_large(analysis.problem) and analysis.critical.is_empty is False
 
 
 def effects(analysis: Analysis) -> list[str]:
     problem, multipliers, lines = analysis.problem, analysis.multipliers, []
-    if multipliers.is_empty and analysis.verdict.answer != "no":
+    if multipliers.is_empty and not analysis.licq and analysis.verdict.answer != "no":
         lines.append(
             "A solver's multipliers grow without bound, it converges slowly, and it may stop early "
             "or report failure at the right point."
@@ -49,7 +61,7 @@ def effects(analysis: Analysis) -> list[str]:
         )
     if analysis.weakly_active and has_objective(analysis):
         lines.append("Interior-point solvers approach a weakly active constraint only linearly.")
-    if flat := analysis.flat:
+    if flat := flatness_of(analysis):
         lines.append(
             "Solvers and starts will disagree on x."
             if flat.is_confirmed
@@ -66,7 +78,7 @@ def effects(analysis: Analysis) -> list[str]:
 def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
     problem, x = analysis.problem, np.asarray(analysis.refined)
     names = wording.joined(wording.labels(problem, members))
-    if analysis.mpcc and set(members) & set(analysis.mpcc.products):
+    if (mpcc := pairs_of(analysis)) and set(members) & set(mpcc.products):
         return (
             "Complementarity is degenerate at every feasible point: penalize or relax the product, "
             "or solve each branch."
@@ -80,7 +92,12 @@ def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
         )
     # Gradients that stay dependent a little way off are redundant, not tangent.
     move = _NEARBY * np.where(x == 0, 1, abs(x)) * np.random.default_rng(0).uniform(0.1, 1, len(x))
-    rows = np.nan_to_num(problem.jacobian(x + move)[list(members)], posinf=0, neginf=0) * move
+    rows = (
+        np.nan_to_num(
+            problem.jacobian(x + move, sparse=True)[list(members)].toarray(), posinf=0, neginf=0
+        )
+        * move
+    )
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
     if SVD(rows, COMPUTED).rank == len(members):
         return (
@@ -103,7 +120,7 @@ def advice(analysis: Analysis) -> list[str]:
             remedies[_remedy(analysis, members)] = None
     # One example of each kind, which its first words tell.
     lines = list({tuple(line.split()[:3]): line for line in reversed(remedies)}.values())[::-1]
-    if (flat := analysis.flat) and flat.is_confirmed:
+    if (flat := flatness_of(analysis)) and flat.is_confirmed:
         lines.append("To single out one solution, fix a variable that is free, or give it a cost.")
     if not analysis.licq and has_objective(analysis):
         lines.append("Or use a solver made for degenerate problems, such as `degen solve`.")

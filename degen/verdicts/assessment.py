@@ -19,7 +19,6 @@ from degen.analysis.point.tolerance import (
     is_within,
     near_miss,
     passing_tol,
-    widest,
 )
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
@@ -115,12 +114,6 @@ def excess_and_reach(problem: Problem, x: Array, tol: float) -> tuple[Array, Arr
     return excess, tol * np.sqrt(jacobian.power(2).sum(axis=1)) + rounding
 
 
-def _is_beyond_a_linear_constraint(problem: Problem, x: Array, tol: float) -> bool:
-    """This needs no factorization, and so holds at any size."""
-    excess, reach = excess_and_reach(problem, x, widest(x, tol))
-    return bool((excess > reach)[problem.linear_rows].any())
-
-
 def _is_within_allowances(problem: Problem, x: Array, tol: float) -> bool:
     if not allowances(x, tol).any():
         return False
@@ -137,8 +130,6 @@ def _examined(problem: Problem, x: Array, tol: float) -> tuple[Verdict, Analysis
             return Verdict("yes", "it is within tol of a known one", is_proved=True), None
         if distance <= _LISTED_IN_FULL and problem.notes.lists_all_nearby:
             return Verdict("no", f"{_MISSED}; {near_miss(distance)}", is_proved=True), None
-    if is_too_large(problem) and _is_beyond_a_linear_constraint(problem, x, tol):
-        return Verdict("no", "it is not feasible", is_proved=True), None
     try:
         analysis = analyze(problem, x, tol=min(max(tol, np.finfo(float).tiny), LARGEST_TOL))
         return analysis.verdict, analysis if analysis.verdict else None
@@ -203,10 +194,10 @@ def approach(problem: Problem, iterates: ArrayLike, tol: float) -> tuple[Rate, V
 
 
 def _with_multiplier_facts(found: Assessment, solution: Analysis, y: Array) -> Assessment:
-    found = replace(found, multiplier_distance=solution.multipliers.distance(y))
-    if solution.critical.is_empty is None:
-        return found
     try:
+        found = replace(found, multiplier_distance=solution.multipliers.distance(y))
+        if solution.critical.is_empty is None:
+            return found
         with in_passing(solution.active):
             distance = solution.critical.distance(y)
     except (LimitExceeded, Undecided):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from degen.analysis import Analysis
+from degen.analysis.analysis import is_too_large
 from degen.analysis.linear.arithmetic import enumeration_limit
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import EPSILON
@@ -54,7 +55,7 @@ def _dependence(analysis: Analysis) -> list[str]:
             f"MFCQ {'holds' if analysis.mfcq else 'fails too'}."
         ]
     # What complementarity does not explain comes first.
-    products = set(analysis.mpcc.products if analysis.mpcc else ())
+    products = set(mpcc.products if (mpcc := advice.pairs_of(analysis)) else ())
     sets = sorted(analysis.dependent_basis, key=lambda members: bool(products & set(members)))
     for members in sets[: wording.MOST_LINES]:
         kind = "Dependent gradients" if len(members) > 1 else "Zero gradient"
@@ -68,7 +69,7 @@ def _dependence(analysis: Analysis) -> list[str]:
 
 
 def _complementarity(analysis: Analysis) -> list[str]:
-    if (mpcc := analysis.mpcc) is None:
+    if (mpcc := advice.pairs_of(analysis)) is None:
         return []
     pairs = [f"({', '.join(wording.labels(analysis.problem, pair))})" for pair in mpcc.biactive]
     count = len(mpcc.pairs)
@@ -82,6 +83,8 @@ def _complementarity(analysis: Analysis) -> list[str]:
 
 def _multipliers(analysis: Analysis) -> list[str]:
     problem, multipliers = analysis.problem, analysis.multipliers
+    if multipliers.is_empty and is_too_large(problem):
+        return ["No multipliers were found."]
     if multipliers.is_empty and analysis.mfcq:
         return ["No multipliers exist although MFCQ holds, so this point is not stationary."]
     if multipliers.is_empty:
@@ -99,7 +102,7 @@ def _multipliers(analysis: Analysis) -> list[str]:
         ]
     # Those that vary come first; the range of each takes linear programs.
     varying = multipliers.varying
-    fixed = [i for i, value in enumerate(multipliers.center) if value and i not in varying]
+    fixed = np.setdiff1d(np.flatnonzero(np.asarray(multipliers.center)), varying).tolist()
     rows, most = [*varying, *fixed], 2 * wording.MOST_ITEMS
     shown = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in rows[:most]]
     more = f", and {len(rows) - most} more" * (len(rows) > most)
@@ -125,6 +128,8 @@ def _critical_set(analysis: Analysis) -> str:
 def _second_order(analysis: Analysis) -> list[str]:
     if analysis.multipliers.is_empty or not advice.has_objective(analysis):
         return []
+    if is_too_large(analysis.problem):
+        return []
     is_empty = analysis.critical.is_empty
     if is_empty is None:
         return ["Whether a multiplier is critical could not be decided."]
@@ -140,7 +145,7 @@ def _second_order(analysis: Analysis) -> list[str]:
 
 
 def _uniqueness(analysis: Analysis) -> list[str]:
-    if analysis.verdict.answer == "no" or (flat := analysis.flat) is None:
+    if analysis.verdict.answer == "no" or (flat := advice.flatness_of(analysis)) is None:
         return []
     names, verb = wording.joined(flat.variables), "are" if len(flat.variables) > 1 else "is"
     if not flat.is_confirmed:

@@ -58,11 +58,15 @@ def analysis_facts(
     limit.
     """
     # These two are no listings, and so are settled under the full limit.
-    verdict, is_empty = verdict_facts(analysis.verdict, columns), analysis.critical.is_empty
+    verdict = verdict_facts(analysis.verdict, columns)
+    is_empty = _within_limit(lambda: analysis.critical.is_empty)
     # At a float point the polynomials have long coefficients.
     is_cheap = analysis.is_exact and analysis.problem.n <= FEW_VARIABLES
     with enumeration_limit(ENUMERATION_LIMIT if is_cheap else FEW_CASES):
-        critical = {"is_empty": is_empty, **_critical_facts(analysis, rows)}
+        critical = {
+            "is_empty": is_empty,
+            **(_within_limit(lambda: _critical_facts(analysis, rows)) or {}),
+        }
     with in_passing(analysis.active):
         facts = _facts(analysis, columns, rows)
     return dict(plain({"verdict": verdict, **facts, "critical": critical}))
@@ -123,21 +127,21 @@ def _facts(
         "active": positions(analysis.active),
         "rank": analysis.rank,
         "licq": analysis.licq,
-        "mfcq": analysis.mfcq,
+        "mfcq": _within_limit(lambda: analysis.mfcq),
         "dependent": _within_limit(lambda: [positions(members) for members in analysis.dependent]),
         "multipliers": {
-            "dim": multipliers.dim,
-            "is_bounded": multipliers.is_bounded,
+            "dim": _within_limit(lambda: multipliers.dim),
+            "is_bounded": _within_limit(lambda: multipliers.is_bounded),
             "vertices": _within_limit(lambda: duals(multipliers.vertices)),
             "rays": _within_limit(lambda: duals(multipliers.rays)),
-            "lines": duals(multipliers.lines),
+            "lines": _within_limit(lambda: duals(multipliers.lines)),
             "ranges": _within_limit(
                 lambda: None if multipliers.is_empty else _ordered(multipliers.ranges, rows)
             ),
         },
         "close_calls": analysis.close_calls,
         "refined_x": _ordered(analysis.refined, columns),
-        "weakly_active": positions(analysis.weakly_active),
+        "weakly_active": _within_limit(lambda: positions(analysis.weakly_active)),
         "dependent_basis": [positions(members) for members in analysis.dependent_basis],
         "flat": _within_limit(lambda: analysis.flat and asdict(analysis.flat)),
         "mpcc": _within_limit(mpcc),

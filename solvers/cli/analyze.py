@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import textwrap
 from fractions import Fraction
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -13,7 +13,7 @@ import typer
 import degen
 import solvers
 from degen.analysis import DEFAULT_TOL
-from degen.analysis.analysis import is_too_large, too_large_text
+from degen.analysis.analysis import is_too_large
 from degen.analysis.point.jet import NotSmooth
 from degen.cli.common import (
     Json,
@@ -27,7 +27,6 @@ from degen.cli.common import (
 from degen.errors import Undecided
 from degen.numerics.arrays import Array
 from degen.verdicts import failures, wording
-from degen.verdicts.cheap_facts import cheap_facts
 from degen.verdicts.facts import analysis_facts
 from solvers.cli.common import (
     ANSWERS,
@@ -94,26 +93,6 @@ def _print(sections: Sections) -> None:
             print(filled.replace("\0", " "))
 
 
-def _report_cheaply(problem: degen.Problem, x: Any, tol: float, json: bool) -> NoReturn:
-    """Exits with 2, since the question stays open."""
-    point = np.asarray(x, dtype=float)
-    sections = {
-        "Verdict": [f"Not analysed: {too_large_text(problem)}."],
-        "Point": [
-            wording.point_text(problem, point, _SHOWN_VARIABLES),
-            f"The objective is {objective_text(problem, point)}.",
-        ],
-        "Constraints": cheap_facts(problem, point, tol),
-        "What to try": ["Give a solver's answer with --at, or analyse a smaller instance."],
-    }
-    if json:
-        facts = {"status": None, "analysis": None, "diagnosis": sections}
-        print_json({"problem": problem.name, **facts})
-    else:
-        _print(sections)
-    raise typer.Exit(2)
-
-
 def analyze(
     context: typer.Context,
     name: NameOrFile,
@@ -138,15 +117,10 @@ def analyze(
     tol = DEFAULT_TOL if source and source.name == "DEFAULT" else tol
     problem, result, analysis = find_problem(name), None, None
     x: Any = None if at is None else read_point(problem, at, "--at")
-    if is_too_large(problem):
-        if x is None and start is None and problem.notes.points:
-            x = problem.notes.points[0].x
-        _report_cheaply(
-            problem, starting_point(problem, start, seed) if x is None else x, tol, json
-        )
     with progress_bar("analysing") as progress:
         if x is None and problem.notes.points and start is None:
-            analysis, x = problem.solution, problem.solution.x
+            x = problem.notes.points[0].x
+            analysis = None if is_too_large(problem) else problem.solution
         elif x is None:
             result = solvers.solve(problem, starting_point(problem, start, seed))
             x = next(x for x in (result.x, *result.history.x[::-1]) if np.isfinite(x).all())

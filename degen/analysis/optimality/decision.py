@@ -10,6 +10,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from typing import Protocol
 
 import mpmath
 import numpy as np
@@ -19,7 +20,6 @@ from degen.analysis.optimality.search import Finding
 from degen.analysis.optimality.shell import FEW_VARIABLES
 from degen.analysis.optimality.squares import without_powers
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.jet import Jet
 from degen.errors import LimitExceeded, Undecided
 from degen.model.evaluator import Evaluator
 from degen.model.problem import Notes, Problem
@@ -32,6 +32,19 @@ _FEW_FORKS = 4
 _ROUNDED_DIGITS, _DATA_ROUNDING = 14, 64 * EPSILON
 _MOST_NAMED = 6
 _SURVIVED = "a search in high precision found no lower feasible point nearby"
+
+
+class Scaled(Protocol):
+    """A point of a problem, with the sizes of the functions and the lengths of the variables."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def is_exact(self) -> bool: ...
+    @property
+    def sizes(self) -> Array: ...
+    @property
+    def lengths(self) -> Array: ...
 
 
 def _piece(problem: Problem, mpcc: Complementarity, zero: Sequence[int]) -> Problem:
@@ -83,7 +96,7 @@ def find(
     return _on_each(pieces, search)
 
 
-def _is_within_data_rounding(jet: Jet, finding: Finding, x: Array) -> bool:
+def _is_within_data_rounding(jet: Scaled, finding: Finding, x: Array) -> bool:
     """Whether the gain is no more than the rounding of the problem's constants could cause."""
     constants = jet.problem.evaluator.derivatives.tape.numbers.values()
     lengths = (len(Decimal(repr(float(c))).normalize().as_tuple().digits) for c in constants if c)
@@ -109,7 +122,7 @@ def _way_down(problem: Problem, x: Array, finding: Finding) -> str:
     )
 
 
-def weigh(jet: Jet, x: Array, conditions: Verdict, finding: Finding, is_firm: bool) -> Verdict:
+def weigh(jet: Scaled, x: Array, conditions: Verdict, finding: Finding, is_firm: bool) -> Verdict:
     """``is_firm`` says that the conditions were tested at the very point that is meant."""
     if finding.witness:
         is_quadratic = jet.problem.evaluator.is_quadratic.all()

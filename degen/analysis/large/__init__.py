@@ -1,0 +1,1 @@
+"""The facts about a point of a large problem: sparse, down to the small part that is degenerate."""

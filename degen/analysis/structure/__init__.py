@@ -1,0 +1,1 @@
+"""What the sparsity pattern alone shows."""

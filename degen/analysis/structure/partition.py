@@ -1,0 +1,71 @@
+"""The Dulmage-Mendelsohn partition of the equations, which needs no point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degen.model.problem import Problem
+from degen.numerics.arrays import Indices
+
+
+@dataclass(frozen=True)
+class Part:
+    rows: Indices
+    columns: Indices
+
+
+@dataclass(frozen=True)
+class Partition:
+    """``over`` has more equations than variables, and ``under`` fewer. Each is empty or the
+    largest such part; no choice of a matching changes them.
+    """
+
+    over: Part
+    square: Part
+    under: Part
+
+
+def _surplus(pattern: Any, partners: Indices) -> tuple[Indices, Indices]:
+    """The rows and columns that alternating paths reach from the rows without a partner.
+
+    ``partners`` has each column's row, or -1.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    count, entries = pattern.shape[0], pattern.tocoo()
+    lone = np.setdiff1d(np.arange(count), partners)
+    is_matched = partners[entries.col] >= 0
+    # Node `count` leads to every lone row.
+    tails = np.append(entries.row[is_matched], np.full(len(lone), count))
+    heads = np.append(partners[entries.col[is_matched]], lone)
+    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
+    rows = np.sort(csgraph.breadth_first_order(graph, count, return_predecessors=False)[1:])
+    return rows, np.flatnonzero(np.isin(partners, rows))
+
+
+def incidence(problem: Problem) -> Any:
+    """Which variables each equation has, as a CSR matrix of ones."""
+    from scipy.sparse import csr_array
+
+    rows, columns = problem.evaluator.jacobian_entries.indices
+    kept = rows < problem.n_eq
+    places = rows[kept].astype(np.int32), columns[kept].astype(np.int32)
+    return csr_array((np.ones(kept.sum()), places), shape=(problem.n_eq, problem.n))
+
+
+def partition(problem: Problem) -> Partition:
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    pattern = incidence(problem)
+    row_of = maximum_bipartite_matching(pattern, perm_type="row")
+    column_of = np.full(problem.n_eq, -1)
+    column_of[row_of[row_of >= 0]] = np.flatnonzero(row_of >= 0)
+    over, under = Part(*_surplus(pattern, row_of)), Part(*_surplus(pattern.T, column_of)[::-1])
+    square = Part(
+        np.setdiff1d(np.arange(problem.n_eq), np.append(over.rows, under.rows)),
+        np.setdiff1d(np.arange(problem.n), np.append(over.columns, under.columns)),
+    )
+    return Partition(over, square, under)
