@@ -107,7 +107,9 @@ def number(value: float | None, style: str = ".1e") -> str:
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(
+    description: str, *, in_a_log: bool = True
+) -> Iterator[Callable[[int, int], None]]:
     """A function of (done, total) that draws on standard error; in a log, a line for each tenth."""
     errors = Console(stderr=True)
     columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
@@ -124,7 +126,8 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         def update(done: int, total: int) -> None:
             bar.update(task, completed=done, total=total)
             if (
-                not errors.is_terminal
+                in_a_log
+                and not errors.is_terminal
                 and 10 * done // total not in tenths
                 and (bar.tasks[0].elapsed or 0) > 2
             ):

@@ -9,7 +9,7 @@ from degen.analysis.analysis import is_too_large
 from degen.analysis.complementarity.mpcc import Complementarity
 from degen.analysis.optimality.uniqueness import Flatness
 from degen.numerics.rank import COMPUTED, SVD
-from degen.verdicts import wording
+from degen.verdicts import trials, wording
 from degen.verdicts.failures import constant_rows
 
 # How far off, relative to each variable's size, gradients are compared again.
@@ -88,8 +88,10 @@ def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
     if len(members) == 1:
         return (
             f"Restate {names} so that its gradient does not vanish; for example write c = 0 for "
-            "c^2 = 0."
+            f"c^2 = 0.{trials.unsquared(analysis)}"
         )
+    if len(members) <= wording.MOST_ITEMS and trials.share_a_boundary(analysis, members):
+        return _redundancy(analysis, members)
     # Gradients that stay dependent a little way off are redundant, not tangent.
     move = _NEARBY * np.where(x == 0, 1, abs(x)) * np.random.default_rng(0).uniform(0.1, 1, len(x))
     rows = (
@@ -104,22 +106,44 @@ def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
             f"The gradients of {names} line up only here. Restate them so that they cross at an "
             "angle, or add the equality that they imply."
         )
-    if len(members) == 2 and members[0] >= problem.n_eq and rows[0] @ rows[1] < 0:
-        return f"{names} pin a value from both sides: write them as one equality."
-    if members[-1] < problem.n_eq:
-        return f"Check whether one of {names} follows from the others, and if so remove it."
     return (
         f"More constraints meet here than are needed: remove one of {names} if the others imply it."
     )
 
 
+def _redundancy(analysis: Analysis, members: tuple[int, ...]) -> str:
+    """For a set that is dependent everywhere."""
+    problem, names = analysis.problem, wording.joined(wording.labels(analysis.problem, members))
+    x = np.asarray(analysis.refined, dtype=float)
+    rows = problem.jacobian(x, sparse=True)[list(members)]
+    if len(members) == 2 and members[0] >= problem.n_eq and (rows @ rows.T)[0, 1] < 0:
+        is_fixed = set(members) <= set(problem.bound_rows.rows.tolist())
+        harm = ", though as bounds they do no harm" * is_fixed
+        return f"{names} pin a value from both sides: write them as one equality{harm}."
+    fact = "are one constraint written twice" if len(members) == 2 else "are dependent everywhere"
+    tried = trials.without_a_row(analysis, members)
+    is_redundant = bool(tried) or members[-1] < problem.n_eq
+    return f"{names} {fact}{', so one is redundant' * is_redundant}.{tried}"
+
+
 def advice(analysis: Analysis) -> list[str]:
+    problem, redundant = analysis.problem, trials.redundant_sets(analysis)
+    # Variables that equal bounds fix matter least.
+    is_bound = set(problem.bound_rows.rows.tolist())
+    redundant.sort(key=lambda members: set(members) <= is_bound)
+    first = [_redundancy(analysis, members) for members in redundant[: wording.MOST_LINES - 1]]
+    first += (split := trials.split_absolute_values(analysis))
     remedies: dict[str, None] = {}
-    for members in analysis.dependent_basis:
-        if len(remedies) < wording.MOST_LINES:
+    known = set().union(*redundant)
+    for members in analysis.dependent_basis[: 5 * wording.MOST_LINES]:
+        is_explained = set(members) <= known or (split and len(members) == 1)
+        is_tried = len(members) == 1 and any(line.startswith("Restate") for line in remedies)
+        if len(first) + len(remedies) < wording.MOST_LINES and not (is_explained or is_tried):
             remedies[_remedy(analysis, members)] = None
     # One example of each kind, which its first words tell.
-    lines = list({tuple(line.split()[:3]): line for line in reversed(remedies)}.values())[::-1]
+    lines = (
+        first + list({tuple(line.split()[:3]): line for line in reversed(remedies)}.values())[::-1]
+    )
     if (flat := flatness_of(analysis)) and flat.is_confirmed:
         lines.append("To single out one solution, fix a variable that is free, or give it a cost.")
     if not analysis.licq and has_objective(analysis):

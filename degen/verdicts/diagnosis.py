@@ -10,8 +10,8 @@ from degen.analysis import Analysis
 from degen.analysis.analysis import is_too_large
 from degen.analysis.linear.arithmetic import enumeration_limit
 from degen.errors import LimitExceeded, Undecided
-from degen.numerics.rank import EPSILON
-from degen.verdicts import advice, failures, wording
+from degen.numerics.rank import COMPUTED, EPSILON, SVD
+from degen.verdicts import advice, causes, failures, wording
 
 # A report lists vertices or critical multipliers only where that is quick and short.
 _FEW_CASES, _FEW_CONSTRAINTS, _LONGEST_FORMULA = 50, 8, 200
@@ -42,6 +42,17 @@ def _verdict(analysis: Analysis) -> list[str]:
     return lines
 
 
+def _is_fixed_by_equations(analysis: Analysis) -> bool:
+    problem = analysis.problem
+    missing = sum(members[-1] < problem.n_eq for members in analysis.dependent_basis)
+    if problem.n_eq - missing < problem.n or problem.n < 2:
+        return False
+    if is_too_large(problem):
+        return len(analysis.active) == problem.n_eq
+    rows = problem.jacobian(np.asarray(analysis.refined, dtype=float))[: problem.n_eq]
+    return bool(SVD(rows, COMPUTED * abs(rows).max()).rank == problem.n)
+
+
 def _dependence(analysis: Analysis) -> list[str]:
     problem, count = analysis.problem, len(analysis.active)
     if analysis.licq:
@@ -62,6 +73,11 @@ def _dependence(analysis: Analysis) -> list[str]:
         lines.append(f"{kind}: {wording.quotes(problem, members)}.")
     if (rest := len(sets) - wording.MOST_LINES) > 0:
         lines.append(f"And {rest} more such set{'s' * (rest > 1)}, which --json lists.")
+    if advice.has_objective(analysis) and _is_fixed_by_equations(analysis):
+        lines.append(
+            f"The {problem.n_eq} equations alone fix all {problem.n} variables, so the objective "
+            "has no say."
+        )
     if analysis.weakly_active and advice.has_objective(analysis):
         weak = wording.quotes(problem, analysis.weakly_active)
         lines.append(f"Weakly active, with a multiplier that is always 0: {weak}.")
@@ -104,7 +120,8 @@ def _multipliers(analysis: Analysis) -> list[str]:
     varying = multipliers.varying
     fixed = np.setdiff1d(np.flatnonzero(np.asarray(multipliers.center)), varying).tolist()
     rows, most = [*varying, *fixed], 2 * wording.MOST_ITEMS
-    shown = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in rows[:most]]
+    named = zip(wording.labels(problem, rows[:most]), rows, strict=False)
+    shown = [f"{name} {wording.interval(*multipliers.range(i))}" for name, i in named]
     more = f", and {len(rows) - most} more" * (len(rows) > most)
     zeros = " The others are 0." * (len(rows) < len(problem.labels))
     return lines + ([f"{', '.join(shown)}{more}.{zeros}"] if rows else [])
@@ -156,8 +173,16 @@ def _uniqueness(analysis: Analysis) -> list[str]:
     return [f"The solution is not unique: {names} can move together, in {directions}."]
 
 
+def _scaling(analysis: Analysis) -> list[str]:
+    x = np.asarray(analysis.refined, dtype=float)
+    return causes.scaling(analysis.problem, x, list(analysis.active))
+
+
 _SECTIONS: dict[str, Callable[[Analysis], list[str]]] = {
     "Verdict": _verdict,
+    "Structure": lambda analysis: causes.structure(analysis.problem),
+    "The start": lambda analysis: causes.start(analysis.problem),
+    "Scaling": _scaling,
     "Constraints": _dependence,
     "Complementarity": _complementarity,
     "Multipliers": _multipliers,
@@ -199,7 +224,8 @@ def diagnose(
     sections = {}
     if analysis.violated:
         lines, remedies = failures.infeasibility(problem, x, list(analysis.violated))
-        sections = {"Verdict": _verdict(analysis), "Constraints": lines, "What to try": remedies}
+        sections = {key: _SECTIONS[key](analysis) for key in ("Verdict", "Structure", "The start")}
+        sections |= {"Constraints": lines, "What to try": remedies}
     for done, (heading, part) in enumerate({} if sections else _SECTIONS.items(), 1):
         try:
             sections[heading] = part(analysis)
@@ -211,7 +237,6 @@ def diagnose(
             progress(done, len(_SECTIONS))
     sections |= {
         "Formulas": [] if analysis.verdict else failures.broken_formulas(problem, x),
-        "The start": failures.stuck_start(problem),
         "Close calls": calls,
     }
     return {heading: lines for heading, lines in sections.items() if lines}

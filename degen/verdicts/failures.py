@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from degen.analysis.analysis import is_too_large
 from degen.model.faults import find_faults, find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, format_vector
@@ -22,11 +23,16 @@ def constant_rows(problem: Problem) -> list[int]:
     return [i for i, root in enumerate(formulas.roots[1:]) if not formulas.graph.varies[root]]
 
 
-def conflict(problem: Problem, x: Array) -> list[int]:
-    """A few constraints whose linearizations cannot all hold, by Farkas's lemma; or none."""
+def conflict(problem: Problem, x: Array) -> dict[int, float]:
+    """A few constraints whose linearizations cannot all hold, by Farkas's lemma; or none.
+
+    With each comes the change of its constant that alone would reconcile them.
+    """
+    if is_too_large(problem):
+        return {}
     values, rows, n_eq = problem.constraints(x), problem.jacobian(x), problem.n_eq
     if not (np.isfinite(values).all() and np.isfinite(rows).all()):
-        return []
+        return {}
     # A nonlinear constraint's gradient vanishes only as nearly as the solver has converged.
     size = max(1, abs(x).max())
     scales = np.linalg.norm(rows, axis=1) * size + problem.curvatures(x).norms()[1:] * size**2
@@ -34,12 +40,13 @@ def conflict(problem: Problem, x: Array) -> list[int]:
     gaps, rows = values / scales, rows * size / scales[:, None]
     worst = max(abs(gaps[:n_eq]).max(initial=0), gaps.max(initial=0))
     if not worst > 0:
-        return []
+        return {}
     table, goal = np.column_stack([rows, gaps / worst]), np.append(np.zeros(problem.n), -1)
     weights = signed_multipliers(table, goal, n_eq)
     if np.linalg.norm(weights @ table + goal) > _ROUGHLY**0.5:
-        return []
-    return np.flatnonzero(abs(weights) > _ROUGHLY * abs(weights).max()).tolist()
+        return {}
+    members = np.flatnonzero(abs(weights) > _ROUGHLY * abs(weights).max()).tolist()
+    return {i: float(worst * scales[i] / abs(weights[i])) for i in members}
 
 
 def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list[str], list[str]]:
@@ -56,13 +63,17 @@ def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list
             "Correct it, or free a quantity that was fixed by mistake."
             for i in false[: wording.MOST_LINES]
         ]
-    if not (rows := conflict(problem, x)):
+    if not (rows := list(changes := conflict(problem, x))):
         return lines, []
     names, is_linear = wording.quotes(problem, rows), problem.evaluator.is_linear[1:][rows].all()
     if len(rows) == 1:
         lines.append(f"No small move reduces the violation of {names}.")
     else:
         lines.append(f"These conflict {'everywhere' if is_linear else 'near this point'}: {names}.")
+        easiest = min(rows, key=changes.__getitem__)
+        name, change = wording.labels(problem, [easiest])[0], changes[easiest]
+        about = "" if is_linear else "about "
+        lines.append(f"The least change that reconciles them moves {name} by {about}{change:.3g}.")
     advice = f"Check {wording.joined(wording.labels(problem, rows))} for a wrong sign or constant"
     return lines, [advice + ("." if is_linear else ", or start elsewhere.")]
 
@@ -72,6 +83,20 @@ def runaways(problem: Problem, first: Array, last: Array, *, is_certain: bool) -
     growth = np.nan_to_num(abs(last), nan=0) / np.maximum(abs(first), 1)
     least = growth.max() ** 0.5 if is_certain else _RUNAWAY_GROWTH
     return [problem.variables[i] for i in np.argsort(-growth) if growth[i] >= least]
+
+
+def missing_bounds(problem: Problem, last: Array, names: list[str]) -> list[str]:
+    """For the variables that run away, by their direction."""
+    signs, lines = dict(zip(problem.variables, np.sign(last), strict=True)), []
+    for sign, verb, side in ((1, "grow", "an upper"), (-1, "fall", "a lower")):
+        chosen = set(names)
+        if found := [name for name in problem.variables if name in chosen and signs[name] == sign]:
+            furthest = next(name for name in names if signs[name] == sign)
+            lines.append(
+                f"{wording.joined(found)} {verb}{'s' * (len(found) == 1)} without bound; {side} "
+                f"bound or a condition on {furthest} may be missing."
+            )
+    return lines
 
 
 def broken_formulas(problem: Problem, x: Array) -> list[str]:

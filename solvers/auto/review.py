@@ -15,8 +15,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from degen.analysis.optimality.ball import Ball, Budget, Spot, precision
+from degen.analysis.optimality.ball import Ball, Spot, precision
 from degen.analysis.optimality.descent import outward
+from degen.analysis.optimality.elimination import Budget
 from degen.analysis.optimality.search import search_near
 from degen.analysis.optimality.squares import without_powers
 from degen.errors import LimitExceeded, Undecided

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from degen.analysis.optimality.ball import Budget
+from degen.analysis.optimality.elimination import Budget
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 from solvers.auto import settings

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import textwrap
 from fractions import Fraction
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -26,8 +28,9 @@ from degen.cli.common import (
 )
 from degen.errors import Undecided
 from degen.numerics.arrays import Array
-from degen.verdicts import failures, wording
+from degen.verdicts import causes, failures, wording
 from degen.verdicts.facts import analysis_facts
+from degen.verdicts.page import write_page
 from solvers.cli.common import (
     ANSWERS,
     StartOption,
@@ -67,6 +70,8 @@ def _without_analysis(problem: degen.Problem, x: Array, obstacle: Exception) -> 
     lines = failures.broken_formulas(problem, x)
     return {
         "Verdict": [f"Whether this is a local solution is undecided: {obstacle}."],
+        "Structure": causes.structure(problem),
+        "The start": causes.start(problem),
         "Formulas": lines,
         "What to try": ["Bound the variables away from where these formulas break."] * bool(lines),
     }
@@ -105,6 +110,9 @@ def analyze(
     tol: Annotated[
         float, typer.Option(help="How far a point with decimals may be off.")
     ] = DEFAULT_TOL,
+    report: Annotated[
+        Path | None, typer.Option(help="Write a page with the report and the incidence matrix.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Say whether a point is a solution, what is degenerate there, and what to try.
@@ -113,11 +121,13 @@ def analyze(
 
     Example: degen analyze hs30 --at 1,0,0
     """
+    if report and (report.resolve() == Path(name).resolve() or not report.parent.is_dir()):
+        raise ValueError(f"--report needs a file of its own in an existing folder; got {report}")
     source = context.get_parameter_source("tol")
     tol = DEFAULT_TOL if source and source.name == "DEFAULT" else tol
     problem, result, analysis = find_problem(name), None, None
     x: Any = None if at is None else read_point(problem, at, "--at")
-    with progress_bar("analysing") as progress:
+    with progress_bar("analysing", in_a_log=False) as progress:
         if x is None and problem.notes.points and start is None:
             x = problem.notes.points[0].x
             analysis = None if is_too_large(problem) else problem.solution
@@ -130,6 +140,10 @@ def analyze(
             analysis = analysis or degen.analyze(problem, x, tol=tol)
             x = analysis.refined if result else analysis.x
             found = degen.diagnose(analysis, progress=progress)
+            # Far out, what is degenerate or badly scaled is beside the point.
+            if result and result.status is solvers.Status.UNBOUNDED:
+                found = {key: found.get(key, []) for key in ("Structure", "The start")}
+                found["Verdict"] = ["The problem is unbounded, so it has no solution."]
         except (NotSmooth, Undecided) as obstacle:
             if result is None:
                 raise ValueError(str(obstacle)) from None
@@ -141,6 +155,9 @@ def analyze(
     ]
     opening = {"Verdict": [], "Solve": outcome(problem, result) if result else [], "Point": point}
     sections = {heading: lines for heading, lines in (opening | found).items() if lines}
+    if report:
+        dependent = itertools.chain(*analysis.dependent_basis) if analysis else ()
+        write_page(report, problem, sections, dependent)
     if json:
         print_json(
             {

@@ -12,8 +12,7 @@ import degen
 import solvers
 from degen.cli.common import parse_point
 from degen.formats.sol import read_sol
-from degen.verdicts import wording
-from degen.verdicts.failures import runaways
+from degen.verdicts.failures import missing_bounds, runaways
 from solvers.core.status import Status
 
 ANSWERS = (Status.CONVERGED, Status.FRITZ_JOHN, Status.ROUNDING_LIMIT)
@@ -53,5 +52,5 @@ def outcome(problem: degen.Problem, result: solvers.Result) -> list[str]:
     ends = result.history.x[0].astype(float), result.x.astype(float)
     diverges = result.status in (Status.DIVERGED, Status.UNBOUNDED)
     if result.status not in ANSWERS and (names := runaways(problem, *ends, is_certain=diverges)):
-        lines.append(f"{wording.joined(names)} grow{'s' * (len(names) == 1)} without bound.")
+        lines += missing_bounds(problem, ends[1], names)
     return lines

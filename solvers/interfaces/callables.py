@@ -21,6 +21,9 @@ _SMALL_START, _SMALLEST_LENGTH = 1e-2, 1e-12
 # Second differences are kept while x stays this near, relative to each variable's length.
 _SAME_CURVATURE = 1e-5
 _LARGEST_OFFSET = 1e8
+# Derivatives are checked this far from x, where a slip is less likely to vanish. An entry is wrong
+# if it is off by this share of its row.
+_BESIDE, _WRONG_SHARE = 1e-2, 1e-3
 
 
 class _Sample:
@@ -261,6 +264,28 @@ class CallableModel:
             if not group.is_linear:
                 total = total + self._sample(group, x).sparse_second(weights)
         return total
+
+    def wrong_derivatives(self, x: Array) -> list[str]:
+        """The supplied entries that differ clearly from differences, a little way off x."""
+        move = _BESIDE * self.lengths(x) * np.random.default_rng(0).uniform(-1, 1, self.n)
+        found = []
+        for function in (self.objective_function, *self._groups):
+            if callable(function.jacobian) and not function.is_linear:
+                sample = _Sample(self, function, self.inside(x + move))
+                given, central = sample.first(), sample.of_values.central()
+                # Forward differences show how far the central ones can be trusted.
+                doubt = 10 * abs(central - sample.of_values.forward())
+                doubt += _WRONG_SHARE * abs(central).max(axis=1, keepdims=True)
+                for i, j in np.argwhere(abs(given - central) > doubt).tolist():
+                    place = (
+                        f"entry {j}"
+                        if function is self.objective_function
+                        else f"row {i}, column {j}"
+                    )
+                    found.append(
+                        f"{function.name}, {place}: {given[i, j]:.4g} against {central[i, j]:.4g}"
+                    )
+        return found
 
     def multipliers(self, y: Array) -> list[Array]:
         """One array for each constraint, then one for the bounds, as in trust-constr's ``v``."""

@@ -20,6 +20,8 @@ from solvers.interfaces.callables import CallableModel
 from solvers.interfaces.scipy_forms import Function
 
 _STOPPED = 99
+# After a failure, supplied derivatives are checked up to this many variables, at three calls each.
+_MOST_CHECKED, _MOST_NAMED = 2000, 4
 
 
 class _Halt(Exception):
@@ -179,6 +181,14 @@ def minimize(
         if success == result.success
         else "The point is stationary to the accuracy of the derivatives."
     )
+    if not success and model.n <= _MOST_CHECKED:
+        with np.errstate(all="ignore"):
+            wrong = model.wrong_derivatives(x if np.isfinite(x).all() else model.inside(start))
+        if wrong:
+            entries = "; ".join(wrong[:_MOST_NAMED]) + "; ..." * (len(wrong) > _MOST_NAMED)
+            message += (
+                f" The supplied derivatives disagree with differences, counting from 0: {entries}."
+            )
     if disp:
         print(f"{message} Iterations: {result.nit}; KKT residual: {result.residual:.1e}.")
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Dependent rows of a large sparse matrix: found by a projector, and named by the dense analysis."""
+"""Dependent rows of a sparse matrix: found by a projector, and named by the dense analysis."""
 
 from __future__ import annotations
 

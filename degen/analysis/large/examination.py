@@ -23,6 +23,8 @@ from degen.numerics.rank import EPSILON
 
 # At the refined point, a constraint or a gradient that a move by this share of x could make 0 is.
 _DOUBT = 1e-11
+# The constraints within these multiples of tol are tried as the active ones.
+_SHARES = (1e-3, 1.0, 0.03, 30.0)
 # The search is slow at this size, and gets this many times less work.
 _LESS_WORK = 4
 
@@ -52,8 +54,8 @@ class LargeExamination:
         self._products = PairFinder(problem).find(curved, expand=False) if problem.n_ineq else {}
         self._refined: Refinement | None = None
         self._beyond: float | None = None
-        for near in () if self.violated else (excess >= -reach / CLOSE - rounding, self._is_active):
-            if self._refine(near):
+        for share in () if self.violated else _SHARES:
+            if self._refine(excess >= -share * reach - rounding):
                 break
         self.active = tuple(np.flatnonzero(self._is_active).tolist())
         self.lengths = np.ones(problem.n)
@@ -78,7 +80,7 @@ class LargeExamination:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
-        """The unit rows, without those that could vanish within the point's doubt; their lengths."""
+        """The unit rows and their lengths. One that could vanish within the point's doubt is 0."""
         jacobian = self.problem.jacobian(self.point, sparse=True)
         doubt = _DOUBT * max(1, abs(self.point).max()) if self._refined else self._tol
         is_real = np.sqrt(jacobian.power(2).sum(axis=1)) > doubt * self._bends

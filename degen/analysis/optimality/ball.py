@@ -15,13 +15,13 @@ import numpy as np
 from degen.analysis.optimality.elimination import (
     ONE,
     ZERO,
+    Budget,
     Elimination,
     Row,
     dot,
     largest,
     negligible,
 )
-from degen.errors import LimitExceeded
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.deflation import multiplicity
@@ -46,18 +46,6 @@ def precision(digits: int) -> Iterator[None]:
     context = decimal.Context(digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
     with decimal.localcontext(context), mpmath.workdps(digits):
         yield
-
-
-class Budget:
-    """Counts operations and not seconds, so that a verdict does not depend on the machine."""
-
-    def __init__(self, operations: int) -> None:
-        self.left = operations
-
-    def spend(self, operations: int) -> None:
-        self.left -= operations
-        if self.left < 0:
-            raise LimitExceeded("the search for a lower point reached its limit of work")
 
 
 @dataclass(frozen=True)
@@ -211,7 +199,7 @@ class Ball:
         form: dict[int, Row] = {}
         if weights.get(self.rim):
             form = {j: {j: weights[self.rim] / self.radius} for j in range(len(x))}
-        sums = Elimination()
+        sums = Elimination(self.budget)
         entries = zip(*self._indices[2], self._run(2, x), self._floors[2], strict=True)
         for row, i, j, value, floor in entries:
             if weights.get(row) and value.is_finite() and abs(value) > floor:
@@ -221,7 +209,7 @@ class Ball:
 
     def _restoring_step(self, first: list[Row], residuals: Row) -> tuple[Row, list[int]]:
         """Newton's step, and the rows that it serves. The others depend on those."""
-        system, served = Elimination(), []
+        system, served = Elimination(self.budget), []
         for row, residual in residuals.items():
             rest, multiples = system.reduced(first[row])
             right = -residual - dot(multiples, system.shifts)
@@ -231,7 +219,6 @@ class Ball:
                 system.eliminate(pivot, rest, ZERO if is_noise else right)
                 served.append(row)
         step = system.solution({}, system.shifts)
-        self.budget.spend(system.work)
         return step, served
 
     def restore(self, x: Point, held: Iterable[int] = (), pins: Row | None = None) -> Spot | None:

@@ -6,10 +6,24 @@ import heapq
 from decimal import Decimal, getcontext
 from typing import TypeAlias
 
+from degen.errors import LimitExceeded
+
 Row: TypeAlias = dict[int, Decimal]
 ZERO, ONE = Decimal(0), Decimal(1)
 # This share of the digits is trusted after an elimination; the rest absorbs its growth of errors.
 _TRUSTED_SHARE = 0.75
+
+
+class Budget:
+    """Counts operations and not seconds, so that a verdict does not depend on the machine."""
+
+    def __init__(self, operations: int) -> None:
+        self.left = operations
+
+    def spend(self, operations: int) -> None:
+        self.left -= operations
+        if self.left < 0:
+            raise LimitExceeded("the search for a lower point reached its limit of work")
 
 
 def negligible() -> Decimal:
@@ -28,18 +42,18 @@ def largest(row: Row) -> Decimal:
 class Elimination:
     """Variables that are expressed by others, in order: x[p] + rows[p] . x = shifts[p].
 
-    ``work`` counts multiplications.
+    Its multiplications are charged to the ``budget`` as they happen, since fill can be huge.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
         self.rows: dict[int, Row] = {}
         self.shifts: Row = {}
-        self.work = 0
+        self.budget = budget
         self._places: dict[int, int] = {}
         self._negligible = negligible()
 
     def subtract(self, target: Row, factor: Decimal, row: Row) -> None:
-        self.work += len(row)
+        self.budget.spend(len(row))
         for j, value in row.items():
             change = factor * value
             new = target.get(j, ZERO) - change
@@ -84,7 +98,7 @@ class Elimination:
         """All variables, from those that are not eliminated."""
         x = dict(free)
         for pivot in reversed(self.rows):
-            self.work += len(self.rows[pivot])
+            self.budget.spend(len(self.rows[pivot]))
             if value := shifts.get(pivot, ZERO) - dot(self.rows[pivot], x):
                 x[pivot] = value
         return x

@@ -41,7 +41,7 @@ class Model:
     """``frozen`` variables stay as they are, and only the ``most`` stiffest modes move."""
 
     def __init__(self, ball: Ball, spot: Spot, frozen: set[int], most: int | None = None) -> None:
-        self._ball, self._system, self._most = ball, Elimination(), most
+        self._ball, self._system, self._most = ball, Elimination(ball.budget), most
         self.first = ball.gradients(spot.x)
         fixed = [*spot.pins, *(ball.rim + 1 + j for j in frozen)]
         held = sorted(spot.held, key=lambda i: len(self.first[i]))
@@ -54,7 +54,6 @@ class Model:
         self.modes: list[Mode] = []
         self._last: Row = {}
         self._factorize(form, slopes)
-        ball.budget.spend(self._system.work)
 
     def _along(self, rows: list[int]) -> tuple[Row, Row]:
         """The reduced gradient, and the multipliers of the rows that are independent."""
@@ -76,7 +75,7 @@ class Model:
         """Cholesky's method with the largest pivot, for as long as the curvature is positive."""
         system, radius = self._system, self._ball.radius
         while form := {j: row for j, row in form.items() if row}:
-            system.work += len(form)
+            system.budget.spend(len(form))
             pivot = max(form, key=lambda j: abs(form[j].get(j, ZERO)))
             row = form[pivot]
             curvature, other = row.get(pivot, ZERO), max(row, key=lambda j: abs(row[j]))

@@ -12,9 +12,9 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from degen.analysis.optimality.ball import Ball, Budget, Spot, precision
+from degen.analysis.optimality.ball import Ball, Spot, precision
 from degen.analysis.optimality.descent import ceiling_of, descend, floor_of, outward
-from degen.analysis.optimality.elimination import ONE
+from degen.analysis.optimality.elimination import ONE, Budget
 from degen.analysis.optimality.shell import FEW_VARIABLES, Shell
 from degen.analysis.point.tolerance import allowances, is_within
 from degen.errors import Undecided

@@ -1,0 +1,136 @@
+"""The causes of trouble that are no degeneracy: the structure, the start, and the scaling."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from degen.analysis.structure.partition import Part, partition
+from degen.model.faults import find_faults
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array
+from degen.verdicts import failures, wording
+
+# Solvers stop at absolute errors of 1e-6 to 1e-8, which mean little outside these slopes.
+_SMALL_SLOPE, _LARGE_SLOPE = 1e-5, 1e6
+# The same for what the objective gains from a start that is this far off.
+_SMALL_GAIN, _LARGE_GAIN, _FAR_OFF = 1e-4, 1e8, 0.05
+# A direction is barely determined at this share of the largest curvature, in relative changes.
+_BARELY, _FEW_PARAMETERS = 1e-9, 100
+# A variable takes part in a direction from this share on.
+_PART = 0.1
+
+
+def _names(problem: Problem, part: Part) -> tuple[str, str]:
+    variables = [problem.variables[j] for j in part.columns]
+    return wording.joined(wording.labels(problem, part.rows)), wording.joined(variables)
+
+
+def _counted(part: Part) -> str:
+    rows, columns = len(part.rows), len(part.columns)
+    return f"{rows} equation{'s' * (rows != 1)} in {columns} variable{'s' * (columns != 1)}"
+
+
+def structure(problem: Problem) -> list[str]:
+    """With an objective, free variables are what is optimised, and no fault."""
+    parts, formulas, lines = partition(problem), problem.evaluator.formulas, []
+    has_objective = formulas.graph.varies[formulas.roots[0]]
+    if len(parts.over.rows):
+        rows, variables = _names(problem, parts.over)
+        lines.append(
+            f"Over-determined, {_counted(parts.over)}: {rows}{f' (in {variables})' * bool(variables)}."
+        )
+    if len(parts.under.columns) and problem.n_eq and not has_objective:
+        rows, variables = _names(problem, parts.under)
+        lines.append(
+            f"Under-determined, {_counted(parts.under)}: {variables}{f' (in {rows} alone)' * bool(rows)}."
+        )
+    return lines
+
+
+def start(problem: Problem) -> list[str]:
+    if problem.start is None:
+        return []
+    point = np.asarray(problem.start, dtype=float).clip(*problem.bounds)
+    with np.errstate(all="ignore"):
+        total = problem.objective(point) + problem.constraints(point).sum()
+        total += problem.gradient(point).sum() + problem.jacobian(point, sparse=True).sum()
+    if np.isfinite(total):
+        return failures.stuck_start(problem)
+    faults = find_faults(problem.evaluator, point, most=wording.MOST_LINES)
+    lines = [f"At the start, in {wording.function(problem, f.function)}, {f}." for f in faults]
+    is_a_root = any("sqrt" in fault.part for fault in faults)
+    remedy = "Most solvers stop there. Move the start" + ", or square the constraint" * is_a_root
+    return [*lines, f"{remedy}."] if lines else []
+
+
+def _factor(size: float) -> str:
+    return f"1e{-round(np.log10(size))}"
+
+
+def _objective_scale(problem: Problem, x: Array) -> list[str]:
+    if problem.start is None or abs(problem.start - x).max() < _FAR_OFF * abs(x).max():
+        return []
+    gain = abs(float(problem.objective(problem.start) - problem.objective(x)))
+    slope = abs(problem.gradient(problem.start)).max() * abs(problem.start - x).max()
+    if 0 < max(gain, slope / 100) < _SMALL_GAIN and slope:
+        consequence = "so a usual tolerance nearly holds at the start"
+    elif gain > _LARGE_GAIN < abs(problem.objective(x)):
+        consequence = "so rounding alone may exceed a usual tolerance"
+    else:
+        return []
+    return [
+        f"The objective is badly scaled: it changes by {gain:.1e} from the start to here, "
+        f"{consequence}. Rescale it, by {_factor(gain or slope)}."
+    ]
+
+
+def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[str]:
+    slopes, lines = abs(problem.jacobian(x, sparse=True)).max(axis=1).toarray().ravel(), []
+    small = [i for i in rows if 0 < slopes[i] < _SMALL_SLOPE and problem.linear_rows[i]]
+    for found, kind in ((small, "small"), ([i for i in rows if slopes[i] > _LARGE_SLOPE], "large")):
+        if found:
+            worst = max(found, key=lambda i: abs(np.log(slopes[i])))
+            lines.append(
+                f"Badly scaled, with {kind} slopes: {wording.joined(wording.labels(problem, found))}"
+                f". Rescale {problem.labels[worst]} by {_factor(slopes[worst])}."
+            )
+    return lines
+
+
+def _variable_scales(problem: Problem, x: Array) -> list[str]:
+    large = np.flatnonzero(abs(x) > _LARGE_GAIN)
+    if not len(large):
+        return []
+    worst = int(abs(x).argmax())
+    return [
+        f"Badly scaled, with large values: {wording.joined([problem.variables[j] for j in large])}. "
+        f"Measure {problem.variables[worst]} in units of {_factor(1 / abs(x[worst]))}."
+    ]
+
+
+def _barely_determined(problem: Problem, x: Array, rows: list[int]) -> list[str]:
+    """For a fit: no constraint is active, and the objective hardly depends on some direction."""
+    if rows or not 1 < problem.n <= _FEW_PARAMETERS:
+        return []
+    sizes = np.maximum(abs(x), 1)
+    hessian = problem.hessian(x, np.zeros(len(problem.labels))) * np.outer(sizes, sizes)
+    if not np.isfinite(hessian).all():
+        return []
+    values, vectors = np.linalg.eigh(hessian)
+    weak = vectors[:, abs(values) < _BARELY * values[-1]]
+    used = set(problem.evaluator.formulas.graph.variables(problem.evaluator.formulas.roots[:1]))
+    shares = zip(problem.variables, np.linalg.norm(weak, axis=1), strict=True)
+    names = [name for name, share in shares if share > _PART and name in used]
+    return [
+        f"The objective is nearly flat in {wording.joined(names)}, which it barely determines here."
+    ] * bool(names)
+
+
+def scaling(problem: Problem, x: Array, active: list[int]) -> list[str]:
+    with np.errstate(all="ignore"):
+        return [
+            *_objective_scale(problem, x),
+            *(_row_scales(problem, x, active) if active else ()),
+            *_variable_scales(problem, x),
+            *_barely_determined(problem, x, active),
+        ]
