@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import mpmath
 import numpy as np
@@ -34,6 +36,7 @@ _LISTED_IN_FULL = 1e-3
 _ROUNDINGS = 8
 _MISSED = "it is further than tol from the known solution beside it"
 _UNEXAMINED = Verdict("undecided", "it was not examined")
+Examiner = Callable[[tuple[float, ...], float], tuple[Verdict, Analysis | None]]
 
 
 @dataclass(frozen=True)
@@ -137,6 +140,11 @@ def _examined(problem: Problem, x: Array, tol: float) -> tuple[Verdict, Analysis
         return Verdict("undecided", str(obstacle)), None
 
 
+def _examiner(problem: Problem) -> Examiner:
+    """It remembers, since the last iterate is usually the answer, and a search is dear."""
+    return lru_cache(typed=True)(lambda x, tol: _examined(problem, np.array(x), tol))
+
+
 def _reference(problem: Problem, x: Array) -> Analysis | None:
     """The analysis of the known solution that x is near, if any."""
     distance = problem.distance(x)
@@ -171,8 +179,11 @@ def _rate_of_steps(points: Array, floor: float) -> Rate:
     return rate
 
 
-def approach(problem: Problem, iterates: ArrayLike, tol: float) -> tuple[Rate, Verdict]:
+def approach(
+    problem: Problem, iterates: ArrayLike, tol: float, examine: Examiner | None = None
+) -> tuple[Rate, Verdict]:
     """How the iterates approach their limit, and whether that limit is a local solution."""
+    examine = examine or _examiner(problem)
     points, floor = _iterates(problem, iterates)
     last, by_steps = points[-1].astype(float), _rate_of_steps(points, floor)
     if not np.isfinite(last @ last):
@@ -183,9 +194,9 @@ def approach(problem: Problem, iterates: ArrayLike, tol: float) -> tuple[Rate, V
     step = float(norm(points[-1] - points[-2])) if len(points) > 1 else 0.0
     ratio = by_steps.ratio if by_steps.kind in ("linear", "superlinear") else 0.5
     rest = len(points) if by_steps.kind == "sublinear" else max(1, ratio / (1 - ratio))
-    verdict, limit = _examined(problem, last, tol)
+    verdict, limit = examine(tuple(last), tol)
     if not verdict and 2 * step * rest > tol:
-        verdict, limit = _examined(problem, last, min(2 * step * rest, NEAR_SOLUTION))
+        verdict, limit = examine(tuple(last), min(2 * step * rest, NEAR_SOLUTION))
     if limit is not None:
         return observed_rate(norm(points - np.asarray(limit.refined)), floor), verdict
     if verdict or (problem.notes.points and by_steps.kind not in ("superlinear", "stalled")):
@@ -247,9 +258,9 @@ def assess(
         raise ValueError("assess takes one answer; loop over a batch")
     if not tol >= 0:
         raise ValueError(f"tol must be at least 0; got {tol}")
-    is_known = bool(problem.notes.points)
+    is_known, examine = bool(problem.notes.points), _examiner(problem)
     with np.errstate(all="ignore"):
-        rate = None if iterates is None else approach(problem, iterates, tol)[0]
+        rate = None if iterates is None else approach(problem, iterates, tol, examine)[0]
         values, inside = problem.constraints(point), point.clip(*problem.bounds)
         if np.isnan(problem.objective(point) + values.sum()) and norm(inside - point) <= tol / 2:
             # A solver may stop just outside a bound, where the formulas are undefined.
@@ -262,7 +273,7 @@ def assess(
         residual = (
             least_residual(problem, point) if duals is None else problem.residual(point, duals)
         )
-        verdict, solution = _examined(problem, point, tol)
+        verdict, solution = examine(tuple(point), tol)
         distance = float(problem.distance(point)) if is_known else None
         found = Assessment(
             distance,

@@ -36,14 +36,12 @@ def structure(problem: Problem) -> list[str]:
     has_objective = formulas.graph.varies[formulas.roots[0]]
     if len(parts.over.rows):
         rows, variables = _names(problem, parts.over)
-        lines.append(
-            f"Over-determined, {_counted(parts.over)}: {rows}{f' (in {variables})' * bool(variables)}."
-        )
+        where = f" (in {variables})" * bool(variables)
+        lines.append(f"Over-determined, {_counted(parts.over)}: {rows}{where}.")
     if len(parts.under.columns) and problem.n_eq and not has_objective:
         rows, variables = _names(problem, parts.under)
-        lines.append(
-            f"Under-determined, {_counted(parts.under)}: {variables}{f' (in {rows} alone)' * bool(rows)}."
-        )
+        where = f" (in {rows} alone)" * bool(rows)
+        lines.append(f"Under-determined, {_counted(parts.under)}: {variables}{where}.")
     return lines
 
 
@@ -90,9 +88,10 @@ def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[str]:
     for found, kind in ((small, "small"), ([i for i in rows if slopes[i] > _LARGE_SLOPE], "large")):
         if found:
             worst = max(found, key=lambda i: abs(np.log(slopes[i])))
+            names = wording.joined(wording.labels(problem, found))
             lines.append(
-                f"Badly scaled, with {kind} slopes: {wording.joined(wording.labels(problem, found))}"
-                f". Rescale {problem.labels[worst]} by {_factor(slopes[worst])}."
+                f"Badly scaled, with {kind} slopes: {names}. "
+                f"Rescale {problem.labels[worst]} by {_factor(slopes[worst])}."
             )
     return lines
 
@@ -101,9 +100,9 @@ def _variable_scales(problem: Problem, x: Array) -> list[str]:
     large = np.flatnonzero(abs(x) > _LARGE_GAIN)
     if not len(large):
         return []
-    worst = int(abs(x).argmax())
+    worst, names = int(abs(x).argmax()), wording.joined([problem.variables[j] for j in large])
     return [
-        f"Badly scaled, with large values: {wording.joined([problem.variables[j] for j in large])}. "
+        f"Badly scaled, with large values: {names}. "
         f"Measure {problem.variables[worst]} in units of {_factor(1 / abs(x[worst]))}."
     ]
 

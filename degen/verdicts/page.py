@@ -45,7 +45,8 @@ def _matrix(problem: Problem, dependent: Iterable[int]) -> Iterator[str]:
     yield f'<svg role="img" viewBox="-4 -4 {width + 12} {height + 12}" width="{width + 12}">'
     for kind, row, column in np.unique([kinds[entries.row], *places], axis=1).T.tolist():
         size, colour = max(pixels * 0.9, _LEAST_MARK * bool(kind)), list(_COLOURS.values())[kind]
-        yield f'<rect x="{column * pixels:g}" y="{row * pixels:g}" width="{size:g}" height="{size:g}" fill="{colour}"/>'
+        place = f'x="{column * pixels:g}" y="{row * pixels:g}"'
+        yield f'<rect {place} width="{size:g}" height="{size:g}" fill="{colour}"/>'
     legend = (
         f'<span><b style="color:{colour}">■</b> {name}</span>' for name, colour in _COLOURS.items()
     )

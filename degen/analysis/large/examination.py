@@ -18,7 +18,7 @@ from degen.analysis.point.settling import CLOSE
 from degen.analysis.point.tolerance import allowances, is_within, near_miss, widest
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array
+from degen.numerics.arrays import Array, Mask
 from degen.numerics.rank import EPSILON
 
 # At the refined point, a constraint or a gradient that a move by this share of x could make 0 is.
@@ -36,7 +36,8 @@ class LargeExamination:
 
     def __init__(self, problem: Problem, x: Array, tol: float) -> None:
         self.problem, self._x, self._tol = problem, x, tol
-        self.value, self.point, self.close_calls = float(problem.objective(x)), x, []
+        self.value, self.point = float(problem.objective(x)), x
+        self.close_calls: list[str] = []
         values, jacobian = problem.constraints(x), problem.jacobian(x, sparse=True)
         if not np.isfinite(self.value + values.sum() + jacobian.sum() + problem.gradient(x).sum()):
             raise not_smooth(problem, x)
@@ -61,7 +62,7 @@ class LargeExamination:
         self.lengths = np.ones(problem.n)
         self.sizes = np.array([self._refined.size if self._refined else 1.0])
 
-    def _refine(self, near: Array) -> bool:
+    def _refine(self, near: Mask) -> bool:
         problem, refinement = self.problem, Refinement(self.problem, self._x, near, self._products)
         if not refinement.run(CLOSE * widest(self._x, self._tol)):
             return False

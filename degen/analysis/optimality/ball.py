@@ -32,6 +32,8 @@ Point = Sequence[Decimal]
 _MORE_DIGITS, _NOISE_MARGIN = 15, Decimal("1e8")
 # At a multiple root Newton's method gains digits on every third step only.
 _MOST_RESTORING_STEPS = 60
+# It has failed after this many steps that do not halve the violation.
+_IDLE_STEPS = 5
 # A constraint that needs a step of more radii than this is left to the others.
 _LONGEST_STEP = 4
 # An elementary function costs about this many multiplications, and the work around each
@@ -225,6 +227,7 @@ class Ball:
         """A feasible point near x, if Newton's method finds one."""
         pins, held = pins or {}, list(held)
         previous, error, order = None, ZERO, 1.0
+        least, idle = Decimal("inf"), 0
         for _ in range(_MOST_RESTORING_STEPS):
             x = self._clipped(x)
             values = self.values(x)
@@ -237,6 +240,10 @@ class Ball:
             unmet = {i for i in rows if abs(residuals[i]) > self.noise[i]}
             if not unmet:
                 return Spot(x, values, tuple(held), pins, error)
+            worst = max(abs(residuals[i]) for i in unmet)
+            least, idle = (worst, 0) if 2 * worst < least else (least, idle + 1)
+            if idle > _IDLE_STEPS:
+                break
             first = self.gradients(x)
             step, served = self._restoring_step(first, residuals)
             released = {i for i in unmet.difference(served) if i in held and values[i] < 0}

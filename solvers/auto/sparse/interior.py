@@ -61,7 +61,7 @@ class InteriorPoint:
     def _line_search(self, direction: Direction) -> float | None:
         """The step size, after moving; None if no step is acceptable."""
         barrier, state = self.barrier, self.barrier.state
-        slope = self.form.slope(state.point, 0 * state.duals) @ direction.x
+        slope = float(self.form.slope(state.point, 0 * state.duals) @ direction.x)
         slope += barrier.slope_of_term(direction)
         size = longest = barrier.longest(direction)
         is_tiny = largest(direction.x / (1 + abs(state.point.x))) <= settings.TINY_STEP
