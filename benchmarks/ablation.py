@@ -54,14 +54,12 @@ PARTS = {
     "relaxed complementarity": (Portfolio, "_relaxed", no_steps()),
     "interior point, then SQP": (Portfolio, "_through_the_interior", no_steps()),
     "one scale for all": (Portfolio, "_at_one_scale", no_steps()),
-    "own scales": (Portfolio, "_from_the_best", no_steps(kept_best)),
+    "polish in own scales": (Portfolio, "_from_the_best", no_steps(kept_best)),
     "cautious run": (Portfolio, "_cautious", no_steps()),
     "restarts": (Portfolio, "_restarted", no_steps()),
-    "continued run": (Portfolio, "_continued", no_steps()),
     "interior: correction": (interior.InteriorPoint, "_correct", nothing),
     "sparse: finish": (finish.Finish, "run", no_steps()),
     "sparse: dropping y's vanishing part": (finish.Finish, "_drop_the_vanishing_part", nothing),
-    "sparse: penalty method": (path.SparsePath, "_by_penalty", no_steps(kept_best)),
     "sparse: shaken start": (path.SparsePath, "_shaken", no_steps(kept_best)),
 }
 

@@ -2,8 +2,8 @@
 
 # Iterations
 
-# One strategy gives way to the next after this many steps. At the end, a slow one gets more.
-STRATEGY_STEPS, CONTINUED_STEPS = 300, 600
+# One strategy gives way to the next after this many steps, or the second many at one barrier.
+STRATEGY_STEPS, BARRIER_STEPS = 300, 600
 MAX_ITERATIONS = 3000
 # It gives way sooner if this many steps in a row restore feasibility, by less than the factor.
 CRAWLING_STEPS, CRAWLING_PROGRESS = 30, 0.01
@@ -212,8 +212,6 @@ BACKTRACKING, SHORTEST_STEP_SIZE, CORRECTIONS, TINY_STEP = 0.5, 1e-7, 4, 1e-14
 LONGEST_STEP = 1e6
 # Restoration must leave at most this share of the violation.
 RESTORED = 0.5
-# The objective's shares in the quadratic penalty method.
-PENALTY_SHARES = (1e-2, 1e-3, 1e-4, 1e-6)
 # The weight of the complementarity products. It grows while weight * product exceeds the tolerance
 # times the barrier; on the central path they are about equal.
 FIRST_PENALTY, PENALTY_GROWTH, LARGEST_PENALTY, PRODUCT_TOLERANCE = 1.0, 10.0, 1e8, 100.0

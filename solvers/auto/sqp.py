@@ -30,9 +30,7 @@ class FunnelSqp:
         *,
         radius: float = settings.INITIAL_RADIUS,
         width: float = settings.INITIAL_WIDTH,
-        is_patient: bool = False,
     ) -> None:
-        self.is_patient = is_patient
         self.tol, self.radius, self.least_width, self.last_size = tol, radius, width, np.inf
         self.restorations = self.probes = 0
         self.restoring: deque[float] = deque(maxlen=settings.CRAWLING_STEPS)
@@ -192,10 +190,7 @@ class FunnelSqp:
 
     def _is_crawling(self) -> bool:
         recent = self.restoring
-        is_slow = (
-            len(recent) == recent.maxlen and recent[-1] > settings.CRAWLING_PROGRESS * recent[0]
-        )
-        return is_slow and not self.is_patient
+        return len(recent) == recent.maxlen and recent[-1] > settings.CRAWLING_PROGRESS * recent[0]
 
     def _after_crawling(self) -> Phase[Outcome]:
         if self.iterate.infeasibility <= settings.POLISH_STEP:

@@ -107,13 +107,13 @@ class Portfolio:
             settings.STRATEGY_STEPS
         )
 
-    def _from_the_best(self, steps: int = settings.STRATEGY_STEPS) -> Phase[Outcome]:
+    def _from_the_best(self) -> Phase[Outcome]:
         """Go on, with each variable scaled by its own value."""
         assert self.best is not None
         point, lengths = self.best.point, self.best.iterate.frame.lengths
         units = np.maximum(abs(point.x), settings.SMALLEST_RELATIVE_LENGTH * lengths)
         start = self._framed(point, np.where(point.x == 0, lengths, units))
-        return FunnelSqp(start, self.tol).run(steps)
+        return FunnelSqp(start, self.tol).run(settings.POLISHING_STEPS)
 
     def _at_one_scale(self) -> Phase[Outcome | None]:
         """A variable that has gone far may have to take the small ones with it."""
@@ -136,13 +136,6 @@ class Portfolio:
         yield from InteriorPoint(barrier).run(settings.HANDOVER_BARRIER)
         has_run_away = abs(barrier.point.x / frame.lengths).max() > settings.LONGEST_STEP
         return None if has_run_away else (yield from self._plain(barrier.point))
-
-    def _continued(self) -> Phase[Outcome | None]:
-        """More steps for a run that was only slow."""
-        if self.best is None or self.best.status is not Status.ITERATION_LIMIT:
-            return None
-        sqp = FunnelSqp(self._framed(self.best.point), self.tol, is_patient=True)
-        return (yield from sqp.run(settings.CONTINUED_STEPS))
 
     def _cautious(self) -> Phase[Outcome]:
         options = {"radius": settings.CAUTIOUS_RADIUS, "width": settings.CAUTIOUS_WIDTH}
@@ -187,13 +180,11 @@ class Portfolio:
         fallbacks: list[Strategy] = [
             self._through_the_interior,
             self._at_one_scale,
-            self._from_the_best,
             self._cautious,
         ]
         fallbacks += [
             partial(self._restarted, s, i) for i, s in enumerate(settings.RESTART_SPREADS)
         ]
-        fallbacks.append(self._continued)
         if first.is_an_answer or first.status in (Status.UNBOUNDED, Status.DIVERGED):
             fallbacks = [self._through_the_interior, self._cautious]
         for strategy in fallbacks:
@@ -272,7 +263,7 @@ class Portfolio:
             and not is_rounded
         ):
             return solution
-        outcome = yield from self._from_the_best(settings.POLISHING_STEPS)
+        outcome = yield from self._from_the_best()
         is_sharper = outcome.status is solution.status and lost_digits(outcome.point) < lost
         return (
             outcome

@@ -1,6 +1,5 @@
 """Models from other tools: .nl and .sol files, Pyomo, CasADi, and AMPL's protocol."""
 
-import json
 import shutil
 import struct
 import sys
@@ -297,14 +296,6 @@ def test_sol_files(tmp_path):
     marks = [struct.pack("<i", len(record)) for record in records]
     path.write_bytes(b"".join(m + r + m for m, r in zip(marks, records, strict=True)))
     assert read_sol(path, 2).x.tolist() == [0.1, 2]
-
-
-def test_a_model_beyond_the_limit_gets_the_cheap_facts(cli):
-    code, out, _ = cli("analyze", "chain-1100", "--at", ",".join(["1"] * 1100), "--json")
-    assert cli("solve", "chain-2100")[0] == 0
-    said = str(json.loads(out)["diagnosis"])
-    assert code == 2
-    assert all(part in said for part in ("limit is 1000", "gradients vanish: h1, h2", "LICQ fails"))
 
 
 @pytest.mark.parametrize("unit", ["1e-9", "1", "1e9"])

@@ -18,7 +18,7 @@ from degen.numerics.rank import EPSILON
 from solvers.auto import settings
 from solvers.auto.sparse.barrier import Barrier, Direction, State
 from solvers.auto.sparse.form import largest
-from solvers.auto.sparse.penalty import restore
+from solvers.auto.sparse.restoration import restore
 from solvers.auto.sparse.verdict import is_feasible_far_out
 from solvers.core.method import Step
 from solvers.core.status import Status

@@ -11,7 +11,7 @@ from solvers.auto.sparse.barrier import Barrier
 from solvers.auto.sparse.finish import Finish
 from solvers.auto.sparse.form import Form, largest
 from solvers.auto.sparse.interior import InteriorPoint
-from solvers.auto.sparse.penalty import approach, restore
+from solvers.auto.sparse.restoration import restore
 from solvers.auto.sparse.verdict import Ending, is_feasible_far_out, plain_error
 from solvers.auto.structure import Box, Structure
 from solvers.core.method import Step
@@ -50,7 +50,7 @@ class SparsePath:
         is_linear = self.structure.is_linear[barrier.form.rows].all()
         is_saddle = False
         while True:
-            status = yield from interior.run(until, settings.CONTINUED_STEPS)
+            status = yield from interior.run(until, settings.BARRIER_STEPS)
             if status is Status.DIVERGED:
                 return (yield from self._far_out(barrier.point))
             is_near = not status or barrier.error(0) <= settings.POLISH_RESIDUAL
@@ -71,11 +71,6 @@ class SparsePath:
                 return Ending.at(best, self.tol, status or Status.STEP_TOO_SHORT, is_saddle)
             until = barrier.mu * settings.BARRIER_DECAY
 
-    def _by_penalty(self) -> Generator[Step, None, Ending]:
-        barrier = self._barrier(self.start)
-        yield from approach(barrier)
-        return (yield from self._solve(barrier))
-
     def _shaken(self) -> Generator[Step, None, Ending]:
         """A symmetric start stays symmetric, and so may end at a saddle."""
         assert self.best is not None
@@ -89,12 +84,8 @@ class SparsePath:
 
     def run(self) -> Generator[Step, None, Ending]:
         self.best = yield from self._solve(self._barrier(self.start))
-        for strategy in (self._by_penalty, self._shaken):
-            if self.best.status is Status.UNBOUNDED or (
-                self.best.is_solved and not self.best.is_saddle
-            ):
-                break
-            if not self.best.is_solved or strategy == self._shaken:
-                ending = yield from strategy()
-                self.best = min(self.best, ending, key=lambda end: end.preference)
+        is_done = self.best.is_solved and not self.best.is_saddle
+        if not (is_done or self.best.status is Status.UNBOUNDED):
+            ending = yield from self._shaken()
+            self.best = min(self.best, ending, key=lambda end: end.preference)
         return self.best

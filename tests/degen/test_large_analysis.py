@@ -1,0 +1,110 @@
+"""The sparse analysis, and the causes that a diagnosis names."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import degen
+import solvers
+from degen import Problem
+from degen.analysis import analysis as module
+from degen.collection.models import each
+
+N = 1200
+BOWL = each("(x# - 1)^2", N, " + ")
+LINKS = [f"x{i}*x{i + 1} = 1" for i in range(1, N - 5)]
+
+
+@pytest.mark.parametrize("name", degen.families())
+def test_the_sparse_facts_are_the_dense_ones(name, monkeypatch):
+    problem = degen.family(name, 60)
+    x = np.asarray(problem.solution.x, dtype=float) + 1e-10
+    dense = degen.analyze(problem, x)
+    facts = dense.active, dense.rank, dense.mfcq, dense.multipliers.dim, dense.verdict.answer
+    monkeypatch.setattr(module, "MAX_VARIABLES", 10)
+    large = degen.analyze(problem, x)
+    assert (
+        large.active,
+        large.rank,
+        large.mfcq,
+        large.multipliers.dim,
+        large.verdict.answer,
+    ) == facts
+    assert problem.residual(large.refined, np.asarray(large.multipliers.center)) < 1e-8
+    with pytest.raises(degen.LimitExceeded, match="dense analysis"):
+        large.critical  # noqa: B018
+
+
+def test_a_planted_row_is_named():
+    problem = Problem(BOWL, [*LINKS, "3*x7*x8 - 2*x900*x901 = 1"])
+    analysis = degen.analyze(problem, np.full(N, 1 + 1e-9))
+    assert analysis.dependent_basis == ((6, 899, len(LINKS)),)
+    assert analysis.verdict.is_strict
+    assert analysis.multipliers.varying == (6, 899, len(LINKS))
+    advice = degen.diagnose(analysis)["What to try"][0]
+    assert f"Without h{len(LINKS) + 1}, LICQ holds and the solution is the same" in advice
+
+
+def test_a_large_saddle_is_no_solution():
+    problem = Problem(f"{BOWL} - 2*(x{N} - 1)^2", LINKS)
+    assert degen.assess(problem, np.ones(N)).verdict.answer != "yes"
+    assert degen.assess(problem, np.full(N, 1.1)).verdict.reason == "it is not feasible"
+
+
+def test_a_healthy_model_raises_no_alarm():
+    sections = degen.diagnose(degen.analyze(Problem(BOWL, LINKS), np.ones(N)))
+    assert not {"Structure", "Scaling", "The start", "What to try", "Close calls"} & set(sections)
+    assert f"Active: h1 to h{len(LINKS)}." in sections["Constraints"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "phrases"),
+    [
+        (
+            'minimize = "0"\n[subject_to]\na = "x = 1"\nb = "x + y = 3"\nc = "y = 2"\nd = "u = v"',
+            ["Over-determined, 3 equations in 2 variables: a, b and c", "u and v (in d alone)"],
+        ),
+        ('minimize = "x - log(x)"\nstart = [0]', ["At the start, in the objective, log(x)"]),
+        ('minimize = "(x - 1)^2/1e6"\nstart = [3]', ["Rescale it, by 1e5"]),
+        ('minimize = "x^2"\n[subject_to]\nrow = "1e8*x = 1e8"', ["Rescale row by 1e-8"]),
+        (
+            'minimize = "x"\n[subject_to]\nlow = "x + y >= 3"\nhigh = "2*x + 2*y <= 4"',
+            ["conflict everywhere", "moves low by 1."],
+        ),
+        ('minimize = "x"\nsubject_to = ["y = -2*x"]', ["a lower bound or a condition on x"]),
+        (
+            'minimize = "-x - y"\n[subject_to]\na = "x^2 + y^2 <= 2"\n'
+            'b = "(2 + x^2)*(x^2 + y^2 - 2) <= 0"',
+            ["a and b are one constraint written twice", "LICQ holds and the solution is the same"],
+        ),
+        (
+            'minimize = "(x - 0.2)^2 + m"\nstart = [1, 1]\nsubject_to = ["m^2 = x^2", "m >= 0"]',
+            ["as two linear inequalities"],
+        ),
+        (
+            'minimize = "x + y"\nsubject_to = ["0 <= x <= 1", "0 <= y <= 1", "x + y >= 0"]',
+            ["the lower bound of x"],
+        ),
+    ],
+)
+def test_the_cause_is_named(cli, text, phrases):
+    Path("model.toml").write_text(text)
+    output = cli("analyze", "model.toml", "--json", "--report", "page.html")[1]
+    said = str(json.loads(output)["diagnosis"])
+    assert [phrase for phrase in phrases if phrase not in said] == []
+    assert "<h2>Verdict</h2>" in Path("page.html").read_text()
+
+
+def test_a_wrong_derivative_is_named():
+    found = minimize(
+        lambda x: (x[0] - 1) ** 2 + (x[1] - x[0]) ** 2,
+        [3.0, 0.0],
+        method=solvers.minimize,
+        jac=lambda x: [2 * (x[0] - 1) - 2 * (x[1] - x[0]), 2 * x[1] + 5],
+    )
+    assert not found.success
+    assert "the objective, entry 1" in found.message
+    assert "entry 0" not in found.message
