@@ -146,9 +146,8 @@ construction. In commands, write `chain-1000`.
 {families_table()}
 
 Beyond 30 variables, `solution` has stored facts: `x`, `value`, `active`, `rank`, `licq`, `mfcq` and
-`properties`. The others are derived in floats, and beyond 1,000 variables raise `LimitExceeded`.
-There `assess` says yes within `tol` of the solution, no beyond a linear constraint or within 1e-3
-of the solution, and else undecided. The cost at 10,000 variables is among the
+`properties`. The others are derived in floats, and beyond 1,000 variables by the
+[sparse analysis](analysis.md#large-problems). The cost at 10,000 variables is among the
 [speed figures](speed.md).
 """
 

@@ -123,7 +123,7 @@ def _redundancy(analysis: Analysis, members: tuple[int, ...]) -> str:
     fact = "are one constraint written twice" if len(members) == 2 else "are dependent everywhere"
     tried = trials.without_a_row(analysis, members)
     is_redundant = bool(tried) or members[-1] < problem.n_eq
-    return f"{names} {fact}{', so one is redundant' * is_redundant}.{tried}"
+    return f"{names} {fact}{', so one is redundant: remove it' * is_redundant}.{tried}"
 
 
 def advice(analysis: Analysis) -> list[str]:

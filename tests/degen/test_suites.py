@@ -176,7 +176,7 @@ def test_a_large_member_is_built_judged_exported_and_solved_by_ipopt(name, tmp_p
     facts = json.loads(adapters.export(problem, tmp_path)[1].read_text())
     assert facts["solutions"][0]["x"] == x[facts["variable_order"]].tolist()
     with pytest.raises(degen.LimitExceeded, match="1000"):
-        problem.solution.multipliers  # noqa: B018
+        problem.solution.critical  # noqa: B018
     answer = peers.solve(problem, problem.start, solver="ipopt")
     assert abs(answer.x - x).max() < 1e-2
 
