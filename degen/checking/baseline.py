@@ -8,6 +8,7 @@ from pathlib import Path
 
 from degen.checking.findings import Finding
 from degen.formats.problem_file import encoding_of
+from degen.verdicts.judgement import DEFECTS
 
 FORMAT, VERSION = "degen-baseline", 1
 # A case's name, and a kind of defect.
@@ -46,4 +47,6 @@ def read(path: Path) -> set[Entry]:
             isinstance(entry, dict) and all(isinstance(entry.get(k), str) for k in ("case", "kind"))
         ):
             raise ValueError(f'{path}: defect {number} needs a "case" and a "kind", as text')
+        if entry["kind"] not in DEFECTS:
+            raise ValueError(f"{path}: defect {number} has the unknown kind {entry['kind']!r}")
     return {(entry["case"], entry["kind"]) for entry in defects}

@@ -87,6 +87,10 @@ def test_a_baseline_accepts_what_it_holds(check):
         ("[]", "no degen baseline"),
         ('{"format": "degen-baseline", "version": 2}', "upgrade degen"),
         ('{"format": "degen-baseline", "version": 1, "defects": [3]}', "defect 1 needs"),
+        (
+            '{"format": "degen-baseline", "version": 1, "defects": [{"case": "a", "kind": "b"}]}',
+            "unknown kind 'b'",
+        ),
     ],
 )
 def test_a_bad_baseline_is_left_alone(check, text, message):
