@@ -30,7 +30,8 @@ PAPERS = {
     "inequality-constrained optimization near critical Lagrange multipliers (2022)",
 }
 JOURNALS = {
-    "is09": "Computational Optimization and Applications 42, 231-264",
+    "is09": "Computational Optimization and Applications 42, 231-264, "
+    "doi:10.1007/s10589-007-9074-4",
     "isu16": "Journal of Optimization Theory and Applications 169, 148-178, "
     "doi:10.1007/s10957-016-0889-y",
     "fis20": "SIAM Journal on Optimization 30, 1555-1581, doi:10.1137/19M1255380",

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 
 from degen.analysis.structure.partition import Part, partition
+from degen.model.evaluator import Evaluator
 from degen.model.faults import find_faults
-from degen.model.problem import Problem
+from degen.model.problem import Notes, Problem
 from degen.numerics.arrays import Array
 from degen.verdicts import failures, wording
 
@@ -65,28 +68,46 @@ def _factor(size: float) -> str:
     return f"1e{-round(np.log10(size))}"
 
 
-def _objective_scale(problem: Problem, x: Array) -> list[str]:
+def _objective_size(problem: Problem, x: Array) -> float | None:
+    """What it gains from the start, if that is out of the usual range."""
     if problem.start is None or abs(problem.start - x).max() < _FAR_OFF * abs(x).max():
-        return []
+        return None
     gain = abs(float(problem.objective(problem.start) - problem.objective(x)))
+    # A start may be level with the solution by chance.
     slope = abs(problem.gradient(problem.start)).max() * abs(problem.start - x).max()
-    if 0 < max(gain, slope / 100) < _SMALL_GAIN and slope:
-        consequence = "so a usual tolerance nearly holds at the start"
-    elif gain > _LARGE_GAIN < abs(problem.objective(x)):
-        consequence = "so rounding alone may exceed a usual tolerance"
-    else:
+    is_small = gain > 0 and max(gain, slope / 100) < _SMALL_GAIN
+    return gain if is_small or np.inf > gain > _LARGE_GAIN < abs(problem.objective(x)) else None
+
+
+def _row_sizes(problem: Problem, x: Array, rows: list[int]) -> dict[int, float]:
+    """The slopes that are out of the usual range. A curved row may be flat here by chance."""
+    if not rows:
+        return {}
+    slopes = abs(problem.jacobian(x, sparse=True)).max(axis=1).toarray().ravel()
+    is_odd = (slopes > _LARGE_SLOPE) | (
+        (slopes > 0) & (slopes < _SMALL_SLOPE) & problem.linear_rows
+    )
+    return {i: float(slopes[i]) for i in rows if is_odd[i] and slopes[i] < np.inf}
+
+
+def _objective_scale(problem: Problem, x: Array) -> list[str]:
+    if (gain := _objective_size(problem, x)) is None:
         return []
+    effect = (
+        "a usual tolerance nearly holds at the start"
+        if gain < 1
+        else "rounding alone may exceed a usual tolerance"
+    )
     return [
-        f"The objective is badly scaled: it changes by {gain:.1e} from the start to here, "
-        f"{consequence}. Rescale it, by {_factor(gain or slope)}."
+        f"The objective is badly scaled: it changes by {gain:.1e} from the start to here, so "
+        f"{effect}. Rescale it, by {_factor(gain)}."
     ]
 
 
 def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[str]:
-    slopes, lines = abs(problem.jacobian(x, sparse=True)).max(axis=1).toarray().ravel(), []
-    small = [i for i in rows if 0 < slopes[i] < _SMALL_SLOPE and problem.linear_rows[i]]
-    for found, kind in ((small, "small"), ([i for i in rows if slopes[i] > _LARGE_SLOPE], "large")):
-        if found:
+    slopes, lines = _row_sizes(problem, x, rows), []
+    for kind, is_large in (("small", False), ("large", True)):
+        if found := [i for i in slopes if (slopes[i] > 1) == is_large]:
             worst = max(found, key=lambda i: abs(np.log(slopes[i])))
             names = wording.joined(wording.labels(problem, found))
             lines.append(
@@ -94,6 +115,21 @@ def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[str]:
                 f"Rescale {problem.labels[worst]} by {_factor(slopes[worst])}."
             )
     return lines
+
+
+def rescaled(problem: Problem, x: Array, active: list[int]) -> Problem | None:
+    """With the factors that `scaling` advises for the functions; None if it advises none."""
+    with np.errstate(all="ignore"):
+        sizes = {row + 1: size for row, size in _row_sizes(problem, x, active).items()}
+        sizes |= {0: gain} if (gain := _objective_size(problem, x)) else {}
+    if not sizes:
+        return None
+    formulas = problem.evaluator.formulas
+    roots = [
+        formulas.graph.sum([(Fraction(_factor(sizes[i])), root)]) if i in sizes else root
+        for i, root in enumerate(formulas.roots)
+    ]
+    return Problem.of(Evaluator(formulas.with_roots(formulas.graph, roots)), Notes(problem.name))
 
 
 def _variable_scales(problem: Problem, x: Array) -> list[str]:
@@ -129,7 +165,7 @@ def scaling(problem: Problem, x: Array, active: list[int]) -> list[str]:
     with np.errstate(all="ignore"):
         return [
             *_objective_scale(problem, x),
-            *(_row_scales(problem, x, active) if active else ()),
+            *_row_scales(problem, x, active),
             *_variable_scales(problem, x),
             *_barely_determined(problem, x, active),
         ]

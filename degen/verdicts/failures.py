@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from degen.analysis.analysis import is_too_large
+from degen.analysis.large.refinement import unit_rows
 from degen.model.faults import find_faults, find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, format_vector
@@ -23,13 +24,33 @@ def constant_rows(problem: Problem) -> list[int]:
     return [i for i, root in enumerate(formulas.roots[1:]) if not formulas.graph.varies[root]]
 
 
+def _sparse_conflict(problem: Problem, x: Array) -> dict[int, float]:
+    """The weights of least sum are a vertex, and so a set from which no row can be spared."""
+    from scipy import optimize, sparse
+
+    values, n_eq = problem.constraints(x), problem.n_eq
+    rows, lengths = unit_rows(problem.jacobian(x, sparse=True))
+    gaps = values / lengths
+    worst = max(abs(gaps[:n_eq]).max(initial=0), gaps.max(initial=0))
+    if not (np.isfinite(rows.sum() + gaps.sum()) and worst > 0):
+        return {}
+    table = sparse.vstack([rows.T, sparse.csr_array(gaps[None] / worst)], "csc")
+    table, goal = sparse.hstack([table, -table[:, :n_eq]]), np.append(np.zeros(problem.n), 1)
+    found = optimize.linprog(np.ones(table.shape[1]), A_eq=table, b_eq=goal, method="highs-ds")
+    if not found.success:
+        return {}
+    weights = found.x[: len(gaps)] + np.pad(found.x[len(gaps) :], (0, problem.n_ineq))
+    members = np.flatnonzero(weights > _ROUGHLY**2 * weights.max()).tolist()
+    return {i: float(worst * lengths[i] / weights[i]) for i in members}
+
+
 def conflict(problem: Problem, x: Array) -> dict[int, float]:
     """A few constraints whose linearizations cannot all hold, by Farkas's lemma; or none.
 
     With each comes the change of its constant that alone would reconcile them.
     """
     if is_too_large(problem):
-        return {}
+        return _sparse_conflict(problem, x)
     values, rows, n_eq = problem.constraints(x), problem.jacobian(x), problem.n_eq
     if not (np.isfinite(values).all() and np.isfinite(rows).all()):
         return {}

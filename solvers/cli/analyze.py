@@ -39,6 +39,7 @@ from solvers.cli.common import (
     read_point,
     starting_point,
 )
+from solvers.cli.trials import with_trials
 
 # Exact arithmetic is slow, so only a small answer of simple fractions is analysed in it.
 _MOST_EXACT, _LARGEST_DENOMINATOR, _SAME_NUMBER = 8, 100, 1e-14
@@ -140,6 +141,7 @@ def analyze(
             analysis = analysis or degen.analyze(problem, x, tol=tol)
             x = analysis.refined if result else analysis.x
             found = degen.diagnose(analysis, progress=progress)
+            found = with_trials(found, analysis, result) if result else found
             # Far out, what is degenerate or badly scaled is beside the point.
             if result and result.status is solvers.Status.UNBOUNDED:
                 found = {key: found.get(key, []) for key in ("Structure", "The start")}

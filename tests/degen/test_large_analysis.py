@@ -54,6 +54,14 @@ def test_a_large_saddle_is_no_solution():
     assert degen.assess(problem, np.full(N, 1.1)).verdict.reason == "it is not feasible"
 
 
+def test_a_small_conflict_is_found_in_a_large_model():
+    problem = Problem(BOWL, ["x5 - x6", *LINKS[10:]], ["x5 - 1", "3 - x6", "x7 - 9"])
+    lines = degen.diagnose(degen.analyze(problem, np.ones(N)))["Constraints"]
+    assert lines[2].startswith("These conflict everywhere: h1 ")
+    assert [label in lines[2] for label in ("g1 ", "g2 ", "g3 ")] == [True, True, False]
+    assert lines[3].endswith("by 2.")
+
+
 def test_a_healthy_model_raises_no_alarm():
     sections = degen.diagnose(degen.analyze(Problem(BOWL, LINKS), np.ones(N)))
     assert not {"Structure", "Scaling", "The start", "What to try", "Close calls"} & set(sections)
@@ -67,8 +75,14 @@ def test_a_healthy_model_raises_no_alarm():
             'minimize = "0"\n[subject_to]\na = "x = 1"\nb = "x + y = 3"\nc = "y = 2"\nd = "u = v"',
             ["Over-determined, 3 equations in 2 variables: a, b and c", "u and v (in d alone)"],
         ),
-        ('minimize = "x - log(x)"\nstart = [0]', ["At the start, in the objective, log(x)"]),
-        ('minimize = "(x - 1)^2/1e6"\nstart = [3]', ["Rescale it, by 1e5"]),
+        (
+            'minimize = "x - log(x)"\nstart = [0]',
+            ["At the start, in the objective, log(x)", "ends as converged"],
+        ),
+        (
+            'minimize = "(x - 1)^2/1e6"\nstart = [3]',
+            ["Rescale it, by 1e5", "converges to the same"],
+        ),
         ('minimize = "x^2"\n[subject_to]\nrow = "1e8*x = 1e8"', ["Rescale row by 1e-8"]),
         (
             'minimize = "x"\n[subject_to]\nlow = "x + y >= 3"\nhigh = "2*x + 2*y <= 4"',

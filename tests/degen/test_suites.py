@@ -185,3 +185,11 @@ def test_a_large_member_is_built_judged_exported_and_solved_by_ipopt(name, tmp_p
 def test_a_bad_size_is_refused(size):
     with pytest.raises(ValueError, match="whole number from 10"):
         degen.family("chain", size)
+
+
+def test_the_counts_in_a_reason_are_those_of_the_analysis():
+    assert "rank three" in degen.get("engval2ne").degeneracy
+    assert degen.get("engval2ne").solution.rank == 3
+    for name, word, count in (("ex9.2.2", "Two", 2), ("ex9.2.6", "Four", 4)):
+        assert degen.get(name).degeneracy.startswith(f"{word} pairs are biactive")
+        assert len(degen.get(name).solution.mpcc.biactive) == count

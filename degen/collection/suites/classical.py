@@ -114,7 +114,7 @@ ENTRIES = [
     system("engval2ne", 3,
            "x1^2 + x2^2 + x3^2 = 1; x1^2 + x2^2 + (x3 - 2)^2 = 1; x1 + x2 + x3 = 1;"
            "x1 + x2 - x3 = -1; x1^3 + 3*x2^2 + (5*x3 - x1 + 1)^2 = 36",
-           "Five equations have rank two.", start="1, 2, 0", at="0, 0, 1"),
+           "Five equations have rank three.", start="1, 2, 0", at="0, 0, 1"),
     system("liarwhdne", 10, each("2*(x#^2 - x1) = 0; x# = 1", 10), SURPLUS, start="4" + ", 4" * 9,
            at="1, 1, 1, 1, 1, 1, 1, 1, 1, 1"),
     system("powellsq", 2, f"x1^2 = 0; {POLE} + 2*x2^2 = 0", "The Jacobian is singular at the root.",

@@ -149,7 +149,7 @@ ENTRIES = [
     mpec("ex9.2.2", with_slacks("x y", 4), "x^2 + (y - 10)^2",
          slacks("x + y <= 20", "-y <= 0", "y <= 20")
          + "l4 ⊥ s4; 2*(x + 2*y - 30) + l1 - l2 + l3 = 0; 0 <= x <= 15; y <= x"
-         + nonnegative("x y"), "A pair is biactive, and a bound is stated twice.", published=100,
+         + nonnegative("x y"), "Two pairs are biactive; a bound is stated twice.", published=100,
          at="10, 10, 0, 10, 10, 0, 0, 0, 0, 0", tags="mpcc B no-multipliers not-isolated"),
     mpec("ex9.2.3", with_slacks("y1 y2 x1 x2", 6), AIYOSHI,
          COUPLING + slacks("2*y1 - x1 <= -10", "2*y2 - x2 <= -10", "-y1 <= 10", "y1 <= 20",
@@ -169,7 +169,7 @@ ENTRIES = [
          slacks("-y1 <= -0.5", "-y2 <= -0.5", "y1 <= 1.5", "y2 <= 1.5")
          + "l5 ⊥ s5; l6 ⊥ s6; 2*(y1 - x1) - l1 + l3 = 0; 2*(y2 - x2) - l2 + l4 = 0"
          + nonnegative("x1 x2 y1 y2"),
-         "Two pairs are biactive, and two appear nowhere else.", published=-1,
+         "Four pairs are biactive, of which two appear nowhere else.", published=-1,
          at="1/2, 1/2, 1/2, 1/2, 0, 0, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0",
          tags="mpcc S critical weak not-isolated"),
     mpec("ex9.2.8", with_slacks("x y", 2), "-4*x*y + 3*y + 2*x + 1",
