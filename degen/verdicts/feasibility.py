@@ -10,9 +10,8 @@ from degen.numerics.arrays import Array
 from degen.numerics.projection import nearest_point
 from degen.numerics.rank import COMPUTED
 
-# A point is feasible for every solver's purposes at this violation.
-FEASIBLE = 1e-9
-_MOST_STEPS = 60
+# Newton's method seeks this violation, in at most so many steps.
+_FEASIBLE, _MOST_STEPS = 1e-13, 60
 # A move of this share of x must lower each violation, in all by the second share, and at a slope
 # that no solver takes for 0.
 _SHORT_MOVE, _LEAST_SHARE, _LEAST_SLOPE = 1e-2, 1e-3, 1e-3
@@ -60,7 +59,7 @@ def feasible_point(problem: Problem, x: Array | None) -> Array | None:
         return np.asarray(known, dtype=float)
     point = x if x is not None and np.isfinite(x).all() else np.zeros(problem.n)
     for _ in range(0 if is_too_large(problem) else _MOST_STEPS):
-        if violations(problem, point).max(initial=0) <= FEASIBLE**1.5:
+        if violations(problem, point).max(initial=0) <= _FEASIBLE:
             return point
         if (step := _newton_step(problem, point)) is None:
             break

@@ -19,6 +19,7 @@ from degen.analysis.point.jet import NotSmooth
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
+from degen.numerics.rank import EPSILON
 from degen.verdicts import feasibility, wording
 from degen.verdicts.answers import DIVERGING, Answer, read_answer
 from degen.verdicts.assessment import Assessment, assess, excess_and_reach
@@ -197,7 +198,7 @@ def _of_infeasibility(problem: Problem, x: Array | None) -> Judgement:
             return defect("the constraints are convex and consistent", evidence)
         if problem.linear_rows.all():
             return Judgement("right", "no point was found to meet the linear constraints")
-    if x is not None and violation <= feasibility.FEASIBLE:
+    if x is not None and violation <= EPSILON:
         return defect("its own x is feasible", f"x = {_text(x)} meets the constraints")
     if (
         x is not None

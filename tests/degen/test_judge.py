@@ -32,6 +32,7 @@ TWO = Problem("x^2 + 3*y^2", ["x - 1"], ["2 - y"])
         (CIRCLE, {"x": [0, 1], "claim": "unbounded"}, "gave up", "no lower bound"),
         (Problem("x^4"), [0.02], "inaccurate", "usual KKT test"),
         ("is09-4.18", ([3e-4], [-1]), "inaccurate", "3.0e-04"),
+        ("hs13", {"x": [1.0002, 0], "claim": "infeasible"}, "gave up", ""),
         ("hs13", ([1, 0], [0, 0, 0]), "right", ""),
         ("is09-4.18", {"x": [0], "claim": "unbounded"}, "false unboundedness", "best value"),
         ("burkehan", [0], "false success", "the problem is infeasible"),
