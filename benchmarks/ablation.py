@@ -18,10 +18,11 @@ import solvers
 from degen.bench.workers import available_cores, unordered_map
 from degen.checking.cases import Case, all_cases
 from degen.cli.common import find_problem, print_table, with_folders_listed
+from degen.verdicts.feasibility import violations
 from solvers.auto import divergence, endgame, sqp, strategies
 from solvers.auto.sparse import finish, interior, path
 
-SECONDS, ACCURATE = 5, 1e-10
+SECONDS, ACCURATE, FEASIBLE = 5, 1e-10, 1e-6
 Portfolio = strategies.Portfolio
 
 
@@ -54,7 +55,7 @@ PARTS = {
     "relaxed complementarity": (Portfolio, "_relaxed", no_steps()),
     "interior point, then SQP": (Portfolio, "_through_the_interior", no_steps()),
     "one scale for all": (Portfolio, "_at_one_scale", no_steps()),
-    "polish in own scales": (Portfolio, "_from_the_best", no_steps(kept_best)),
+    "own scales": (Portfolio, "_from_the_best", no_steps(kept_best)),
     "cautious run": (Portfolio, "_cautious", no_steps()),
     "restarts": (Portfolio, "_restarted", no_steps()),
     "interior: correction": (interior.InteriorPoint, "_correct", nothing),
@@ -118,7 +119,9 @@ def run(task):
     with np.errstate(all="ignore"):
         is_accurate = result.residual <= ACCURATE * max(1, abs(problem.gradient(result.x)).max())
         value = float(problem.objective(result.x)) if is_an_answer else np.inf
-    return task, used, is_solved, bool(is_solved and is_accurate), value, result.nit
+    is_feasible = violations(problem, result.x).max(initial=0) <= FEASIBLE
+    gains = np.array([is_solved, is_feasible, is_solved and is_accurate], dtype=int)
+    return task, used, gains, value, result.nit
 
 
 if __name__ == "__main__":
@@ -127,26 +130,12 @@ if __name__ == "__main__":
         r[0][0]: r[1:] for r in unordered_map(run, [(n, None) for n in names], available_cores())
     }
     tasks = [(name, part) for name in names for part in whole[name][0]]
-    totals = {part: np.zeros(5, dtype=int) for part in PARTS}
-    for (name, part), _, solved, accurate, value, steps in unordered_map(
-        run, tasks, available_cores()
-    ):
-        _, was_solved, was_accurate, old_value, old_steps = whole[name]
-        margin = 1e-6 * max(1, abs(old_value))
-        lower = (
-            solved
-            and was_solved
-            and int(value > old_value + margin) - int(value < old_value - margin)
-        )
-        saved = (steps - old_steps) * (solved and was_solved)
-        totals[part] += [1, was_solved - solved, was_accurate - accurate, lower, saved]
-    print(f"{len(names)} runs, {sum(row[1] for row in whole.values())} with the right status")
-    headings = (
-        "part",
-        "runs that use it",
-        "right statuses",
-        "accurate",
-        "lower objectives",
-        "steps saved",
-    )
-    print_table(headings, ((part, *row) for part, row in totals.items()), right=range(1, 6))
+    totals = {part: np.zeros(6, dtype=int) for part in PARTS}
+    for (name, part), _, gains, value, steps in unordered_map(run, tasks, available_cores()):
+        _, old_gains, old_value, old_steps = whole[name]
+        both, margin = gains[0] * old_gains[0], 1e-6 * max(1, abs(old_value))
+        lower = int(value > old_value + margin) - int(value < old_value - margin)
+        totals[part] += [1, *(old_gains - gains), both * lower, both * (steps - old_steps)]
+    print(f"{len(names)} runs, {sum(row[1][0] for row in whole.values())} with the right status")
+    headings = ("part", "runs", "right status", "feasible", "accurate", "lower", "steps saved")
+    print_table(headings, ((part, *row) for part, row in totals.items()), right=range(1, 7))

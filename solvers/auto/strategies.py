@@ -107,13 +107,13 @@ class Portfolio:
             settings.STRATEGY_STEPS
         )
 
-    def _from_the_best(self) -> Phase[Outcome]:
+    def _from_the_best(self, steps: int = settings.STRATEGY_STEPS) -> Phase[Outcome]:
         """Go on, with each variable scaled by its own value."""
         assert self.best is not None
         point, lengths = self.best.point, self.best.iterate.frame.lengths
         units = np.maximum(abs(point.x), settings.SMALLEST_RELATIVE_LENGTH * lengths)
         start = self._framed(point, np.where(point.x == 0, lengths, units))
-        return FunnelSqp(start, self.tol).run(settings.POLISHING_STEPS)
+        return FunnelSqp(start, self.tol).run(steps)
 
     def _at_one_scale(self) -> Phase[Outcome | None]:
         """A variable that has gone far may have to take the small ones with it."""
@@ -180,6 +180,7 @@ class Portfolio:
         fallbacks: list[Strategy] = [
             self._through_the_interior,
             self._at_one_scale,
+            self._from_the_best,
             self._cautious,
         ]
         fallbacks += [
@@ -263,7 +264,7 @@ class Portfolio:
             and not is_rounded
         ):
             return solution
-        outcome = yield from self._from_the_best()
+        outcome = yield from self._from_the_best(settings.POLISHING_STEPS)
         is_sharper = outcome.status is solution.status and lost_digits(outcome.point) < lost
         return (
             outcome
