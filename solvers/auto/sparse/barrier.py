@@ -127,7 +127,9 @@ class Barrier:
         self.kkt.load(0 * self.point.hessian, state.point.jacobian, form.is_free)
         if (
             self.kkt.factorize(
-                form.lengths**-2, 1.0 * (np.arange(form.m) >= form.n_eq), settings.LARGEST_RIDGE
+                form.lengths**-2,
+                np.append(np.zeros(form.n_eq), np.ones(form.m - form.n_eq)),
+                settings.LARGEST_RIDGE,
             )
             == 0
         ):
