@@ -16,7 +16,7 @@ from degen.model.program import Program
 from degen.numerics.arrays import Array
 
 # From this many curved steps in a row this is the cheaper way, while T has at most so many entries.
-_DEEP, _MOST_TANGENTS = 24, 3e7
+_DEEP, _MOST_TANGENTS = 16, 3e7
 
 
 def is_deep(derivatives: Derivatives) -> bool:

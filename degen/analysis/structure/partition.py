@@ -56,11 +56,25 @@ def incidence(problem: Problem) -> Any:
     return csr_array((np.ones(kept.sum()), places), shape=(problem.n_eq, problem.n))
 
 
-def partition(problem: Problem) -> Partition:
-    from scipy.sparse.csgraph import maximum_bipartite_matching
+def _matching(pattern: Any) -> Indices:
+    """Each column's row, or -1. As a flow, since scipy's own matching takes minutes on a grid."""
+    from scipy.sparse import csgraph, csr_array
 
+    (count, n), entries = pattern.shape, pattern.tocoo()
+    source, sink = count + n, count + n + 1
+    tails = np.concatenate([np.full(count, source), entries.row, count + np.arange(n)])
+    heads = np.concatenate([np.arange(count), count + entries.col, np.full(n, sink)])
+    places = tails.astype(np.int32), heads.astype(np.int32)
+    graph = csr_array((np.ones(len(tails), dtype=np.int32), places), shape=(sink + 1, sink + 1))
+    flow, row_of = csgraph.maximum_flow(graph, source, sink).flow.tocoo(), np.full(n, -1)
+    is_used = (flow.data > 0) & (flow.row < count)
+    row_of[flow.col[is_used] - count] = flow.row[is_used]
+    return row_of
+
+
+def partition(problem: Problem) -> Partition:
     pattern = incidence(problem)
-    row_of = maximum_bipartite_matching(pattern, perm_type="row")
+    row_of = _matching(pattern)
     column_of = np.full(problem.n_eq, -1)
     column_of[row_of[row_of >= 0]] = np.flatnonzero(row_of >= 0)
     over, under = Part(*_surplus(pattern, row_of)), Part(*_surplus(pattern.T, column_of)[::-1])
