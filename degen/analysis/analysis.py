@@ -171,6 +171,8 @@ class Analysis:
         """The directions in which the solution is, or may be, not unique; else None."""
         if self.verdict.is_strict:
             return None
+        if self._large:
+            return self._large.flatness()
         jet = self._jet
         rows, signed = (list(jet.active), jet.inequalities)
         if self.mpcc:
@@ -246,7 +248,7 @@ class Analysis:
     @property
     def mpcc(self) -> Complementarity | None:
         """The MPCC conditions, or None if the problem has no complementarity constraints."""
-        return self._dense.mpcc
+        return self._examination.mpcc
 
     def _second_order(self, y: ArrayLike, strong: bool) -> bool:
         jet = self._jet
@@ -375,6 +377,11 @@ class Analysis:
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.problem.name} at {format_vector(self.x)}>"
+
+
+def is_settled(analysis: Analysis) -> bool:
+    """False where the sparse analysis found no stationary point, nor that there is none."""
+    return not is_too_large(analysis.problem) or not analysis._large or analysis._large.is_refined
 
 
 class KnownSolution(KnownPoint):

@@ -147,6 +147,11 @@ def format_vector(values: Iterable[Any], digits: int = 6) -> str:
     return f"({', '.join(_format_number(value, digits) for value in values)})"
 
 
+def without_noise(x: Array) -> Array:
+    """With 0 for the entries that are lost in the rounding of the largest."""
+    return np.where(abs(x) < np.finfo(float).eps * abs(x).max(initial=0), 0.0, x)
+
+
 def batch_shape(*points: Array) -> tuple[int, ...]:
     """The leading axes that x and y broadcast to."""
     shapes = [point.shape[:-1] for point in points]

@@ -5,24 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from degen.analysis import Analysis
-from degen.analysis.analysis import is_too_large
-from degen.analysis.complementarity.mpcc import Complementarity
-from degen.analysis.optimality.uniqueness import Flatness
+from degen.analysis.analysis import is_settled, is_too_large
 from degen.numerics.rank import COMPUTED, SVD
 from degen.verdicts import trials, wording
 from degen.verdicts.failures import constant_rows
-
-# How far off, relative to each variable's size, gradients are compared again.
-_NEARBY = 1e-2
-
-
-def pairs_of(analysis: Analysis) -> Complementarity | None:
-    """The sparse analysis has no view of the pairs, nor of flat directions."""
-    return None if is_too_large(analysis.problem) else analysis.mpcc
-
-
-def flatness_of(analysis: Analysis) -> Flatness | None:
-    return None if is_too_large(analysis.problem) else analysis.flat
 
 
 def has_objective(analysis: Analysis) -> bool:
@@ -61,7 +47,7 @@ def effects(analysis: Analysis) -> list[str]:
         )
     if analysis.weakly_active and has_objective(analysis):
         lines.append("Interior-point solvers approach a weakly active constraint only linearly.")
-    if flat := flatness_of(analysis):
+    if flat := analysis.flat:
         lines.append(
             "Solvers and starts will disagree on x."
             if flat.is_confirmed
@@ -72,13 +58,14 @@ def effects(analysis: Analysis) -> list[str]:
             f"There are {problem.n_eq} equalities in {problem.n} variables, which many solvers "
             "refuse outright."
         )
-    return lines or ["Nothing is degenerate at this point."] * (analysis.verdict.answer != "no")
+    is_clear = analysis.verdict.answer != "no" and is_settled(analysis)
+    return lines or ["Nothing is degenerate at this point."] * is_clear
 
 
 def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
     problem, x = analysis.problem, np.asarray(analysis.refined)
     names = wording.joined(wording.labels(problem, members))
-    if (mpcc := pairs_of(analysis)) and set(members) & set(mpcc.products):
+    if (mpcc := analysis.mpcc) and set(members) & set(mpcc.products):
         return (
             "Complementarity is degenerate at every feasible point: penalize or relax the product, "
             "or solve each branch."
@@ -93,7 +80,7 @@ def _remedy(analysis: Analysis, members: tuple[int, ...]) -> str:
     if len(members) <= wording.MOST_ITEMS and trials.share_a_boundary(analysis, members):
         return _redundancy(analysis, members)
     # Gradients that stay dependent a little way off are redundant, not tangent.
-    move = _NEARBY * np.where(x == 0, 1, abs(x)) * np.random.default_rng(0).uniform(0.1, 1, len(x))
+    move = trials.nearby_move(x, np.random.default_rng(0))
     rows = (
         np.nan_to_num(
             problem.jacobian(x + move, sparse=True)[list(members)].toarray(), posinf=0, neginf=0
@@ -131,7 +118,8 @@ def advice(analysis: Analysis) -> list[str]:
     # Variables that equal bounds fix matter least.
     is_bound = set(problem.bound_rows.rows.tolist())
     redundant.sort(key=lambda members: set(members) <= is_bound)
-    first = [_redundancy(analysis, members) for members in redundant[: wording.MOST_LINES - 1]]
+    most = 1 if problem.n > trials.MANY_VARIABLES else wording.MOST_LINES - 1
+    first = [_redundancy(analysis, members) for members in redundant[:most]]
     first += (split := trials.split_absolute_values(analysis))
     remedies: dict[str, None] = {}
     known = set().union(*redundant)
@@ -144,7 +132,7 @@ def advice(analysis: Analysis) -> list[str]:
     lines = (
         first + list({tuple(line.split()[:3]): line for line in reversed(remedies)}.values())[::-1]
     )
-    if (flat := flatness_of(analysis)) and flat.is_confirmed:
+    if (flat := analysis.flat) and flat.is_confirmed:
         lines.append("To single out one solution, fix a variable that is free, or give it a cost.")
     if not analysis.licq and has_objective(analysis):
         lines.append("Or use a solver made for degenerate problems, such as `degen solve`.")

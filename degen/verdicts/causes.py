@@ -117,19 +117,26 @@ def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[str]:
     return lines
 
 
-def rescaled(problem: Problem, x: Array, active: list[int]) -> Problem | None:
-    """With the factors that `scaling` advises for the functions; None if it advises none."""
+def _units(x: Array) -> Array:
+    """A power of 10 for each large variable, and 1 for the others."""
+    return np.asarray(10 ** np.round(np.log10(np.where(abs(x) > _LARGE_GAIN, abs(x), 1))))
+
+
+def rescaled(problem: Problem, x: Array, active: list[int]) -> tuple[Problem, Array] | None:
+    """With the factors that `scaling` advises, and the variables' units; None if it advises none."""
     with np.errstate(all="ignore"):
         sizes = {row + 1: size for row, size in _row_sizes(problem, x, active).items()}
         sizes |= {0: gain} if (gain := _objective_size(problem, x)) else {}
-    if not sizes:
+    if not sizes and (_units(x) == 1).all():
         return None
-    formulas = problem.evaluator.formulas
+    formulas, graph = problem.evaluator.formulas, problem.evaluator.formulas.graph
+    old = map(graph.variable, problem.variables)
+    new = {v: graph.sum([(int(u), v)]) for v, u in zip(old, _units(x), strict=True) if u != 1}
     roots = [
-        formulas.graph.sum([(Fraction(_factor(sizes[i])), root)]) if i in sizes else root
-        for i, root in enumerate(formulas.roots)
+        graph.sum([(Fraction(_factor(sizes[i])), root)]) if i in sizes else root
+        for i, root in enumerate(graph.fold(formulas.roots, graph, new) if new else formulas.roots)
     ]
-    return Problem.of(Evaluator(formulas.with_roots(formulas.graph, roots)), Notes(problem.name))
+    return Problem.of(Evaluator(formulas.with_roots(graph, roots)), Notes(problem.name)), _units(x)
 
 
 def _variable_scales(problem: Problem, x: Array) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from degen.analysis import Analysis
-from degen.analysis.analysis import is_too_large
+from degen.analysis.analysis import is_settled, is_too_large
 from degen.analysis.linear.arithmetic import enumeration_limit
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED, EPSILON, SVD
@@ -66,7 +66,7 @@ def _dependence(analysis: Analysis) -> list[str]:
             f"MFCQ {'holds' if analysis.mfcq else 'fails too'}."
         ]
     # What complementarity does not explain comes first.
-    products = set(mpcc.products if (mpcc := advice.pairs_of(analysis)) else ())
+    products = set(mpcc.products if (mpcc := analysis.mpcc) else ())
     sets = sorted(analysis.dependent_basis, key=lambda members: bool(products & set(members)))
     for members in sets[: wording.MOST_LINES]:
         kind = "Dependent gradients" if len(members) > 1 else "Zero gradient"
@@ -85,7 +85,7 @@ def _dependence(analysis: Analysis) -> list[str]:
 
 
 def _complementarity(analysis: Analysis) -> list[str]:
-    if (mpcc := advice.pairs_of(analysis)) is None:
+    if (mpcc := analysis.mpcc) is None:
         return []
     pairs = [f"({', '.join(wording.labels(analysis.problem, pair))})" for pair in mpcc.biactive]
     count = len(mpcc.pairs)
@@ -99,7 +99,7 @@ def _complementarity(analysis: Analysis) -> list[str]:
 
 def _multipliers(analysis: Analysis) -> list[str]:
     problem, multipliers = analysis.problem, analysis.multipliers
-    if multipliers.is_empty and is_too_large(problem):
+    if multipliers.is_empty and not is_settled(analysis):
         return ["No multipliers were found."]
     if multipliers.is_empty and analysis.mfcq:
         return ["No multipliers exist although MFCQ holds, so this point is not stationary."]
@@ -120,7 +120,8 @@ def _multipliers(analysis: Analysis) -> list[str]:
     varying = multipliers.varying
     fixed = np.setdiff1d(np.flatnonzero(np.asarray(multipliers.center)), varying).tolist()
     rows, most = [*varying, *fixed], 2 * wording.MOST_ITEMS
-    shown = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in rows[:most]]
+    named = zip(wording.labels(problem, rows[:most]), rows[:most], strict=True)
+    shown = [f"{name} {wording.interval(*multipliers.range(i))}" for name, i in named]
     more = f", and {len(rows) - most} more" * (len(rows) > most)
     zeros = " The others are 0." * (len(rows) < len(problem.labels))
     return lines + ([f"{', '.join(shown)}{more}.{zeros}"] if rows else [])
@@ -161,7 +162,7 @@ def _second_order(analysis: Analysis) -> list[str]:
 
 
 def _uniqueness(analysis: Analysis) -> list[str]:
-    if analysis.verdict.answer == "no" or (flat := advice.flatness_of(analysis)) is None:
+    if analysis.verdict.answer == "no" or (flat := analysis.flat) is None:
         return []
     names, verb = wording.joined(flat.variables), "are" if len(flat.variables) > 1 else "is"
     if not flat.is_confirmed:

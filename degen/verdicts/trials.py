@@ -17,14 +17,21 @@ from degen.errors import LimitExceeded, Undecided
 from degen.model.evaluator import Evaluator
 from degen.model.graph import PRODUCT, SUM, VARIABLE, Node
 from degen.model.problem import Notes, Problem
+from degen.numerics.arrays import Array, without_noise
 from degen.verdicts import wording
 
 # Gradients are compared at this many points, so far off relative to each variable's size. Constants
 # of eight digits leave two copies of a constraint different by about the last figure.
 _POINTS, _NEARBY, _SAME = 3, 1e-2, 1e-6
 _PROJECTION_STEPS = 6
-# A trial costs a whole analysis, so there are few, and none beyond this many variables.
-_MOST_TRIALS, _LARGEST_TRIED = 3, 5000
+# A trial costs a whole analysis, so there are few, and one of a kind beyond so many variables.
+_MOST_TRIALS, MANY_VARIABLES = 3, 5000
+
+
+def nearby_move(x: Array, rng: np.random.Generator, low: float = 0.1) -> Array:
+    """Each variable moves by a share of its size, or of 1 if it is 0 but for rounding."""
+    sizes = np.where(without_noise(x) == 0, 1, abs(x))
+    return np.asarray(_NEARBY * sizes * rng.uniform(low, 1, len(x)))
 
 
 def redundant_sets(analysis: Analysis) -> list[tuple[int, ...]]:
@@ -36,7 +43,7 @@ def redundant_sets(analysis: Analysis) -> list[tuple[int, ...]]:
             involved |= dict.fromkeys(members)
     rows, rng, blocks = sorted(involved), np.random.default_rng(0), []
     for _ in range(_POINTS if rows else 0):
-        move = _NEARBY * np.where(x == 0, 1, abs(x)) * rng.uniform(0.1, 1, len(x))
+        move = nearby_move(x, rng)
         blocks.append(
             np.nan_to_num(
                 dense_part(problem.jacobian(x + move, sparse=True)[rows]), posinf=0, neginf=0
@@ -57,7 +64,7 @@ def redundant_sets(analysis: Analysis) -> list[tuple[int, ...]]:
 def share_a_boundary(analysis: Analysis, members: Sequence[int]) -> bool:
     """Whether the last constraint is active wherever the others are, as a multiple of one is."""
     problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
-    move = _NEARBY * np.where(x == 0, 1, abs(x)) * np.random.default_rng(0).uniform(-1, 1, len(x))
+    move = nearby_move(x, np.random.default_rng(0), low=-1)
     point, others = x + move, list(members[:-1])
     with np.errstate(all="ignore"):
         for _ in range(_PROJECTION_STEPS):
@@ -82,7 +89,7 @@ def _restated(problem: Problem, dropped: Iterable[int], added: Sequence[Node] = 
 
 def _outcome(analysis: Analysis, problem: Problem | None) -> str:
     """What is gained, if the point is a solution of the other problem too; else ""."""
-    if problem is None or problem.n > _LARGEST_TRIED:
+    if problem is None:
         return ""
     try:
         other = analyze(problem, analysis.refined, tol=analysis.tol)
@@ -102,14 +109,13 @@ def _outcome(analysis: Analysis, problem: Problem | None) -> str:
 def without_a_row(analysis: Analysis, members: Sequence[int]) -> str:
     """An inequality is dropped before an equality, which may imply it."""
     problem = analysis.problem
-    if problem.n > _LARGEST_TRIED:
-        return ""
+    most = 1 if problem.n > MANY_VARIABLES else _MOST_TRIALS
     inequalities = [i for i in members[::-1] if i >= problem.n_eq]
     # The longest equation is most likely the sum of the others.
     lengths = np.diff(
         problem.jacobian(np.asarray(analysis.refined, dtype=float), sparse=True).indptr
     )
-    for row in (inequalities or sorted(members, key=lambda i: (-lengths[i], -i)))[:_MOST_TRIALS]:
+    for row in (inequalities or sorted(members, key=lambda i: (-lengths[i], -i)))[:most]:
         if outcome := _outcome(analysis, _restated(problem, [row])):
             return f" Without {wording.labels(problem, [row])[0]}, {outcome}."
     return ""

@@ -27,7 +27,7 @@ from degen.cli.common import (
     progress_bar,
 )
 from degen.errors import Undecided
-from degen.numerics.arrays import Array
+from degen.numerics.arrays import Array, without_noise
 from degen.verdicts import causes, failures, wording
 from degen.verdicts.facts import analysis_facts
 from degen.verdicts.page import write_page
@@ -139,7 +139,9 @@ def analyze(
             if result:
                 analysis = _analysis_of_answer(problem, x, tol)
             analysis = analysis or degen.analyze(problem, x, tol=tol)
-            x = analysis.refined if result else analysis.x
+            x = analysis.x
+            if result and not analysis.is_exact:
+                x = without_noise(np.asarray(analysis.refined))
             found = degen.diagnose(analysis, progress=progress)
             found = with_trials(found, analysis, result) if result else found
             # Far out, what is degenerate or badly scaled is beside the point.
@@ -156,6 +158,9 @@ def analyze(
         f"The objective is {objective_text(problem, x)}.",
     ]
     opening = {"Verdict": [], "Solve": outcome(problem, result) if result else [], "Point": point}
+    has_failed = result is not None and result.status not in ANSWERS
+    # A cause that needs no solve says more than the verdict on a failed one.
+    opening = {key: [] for key in ("Structure", "The start") if has_failed} | opening
     sections = {heading: lines for heading, lines in (opening | found).items() if lines}
     if report:
         dependent = itertools.chain(*analysis.dependent_basis) if analysis else ()
@@ -175,5 +180,4 @@ def analyze(
     else:
         _print(sections)
     answer = analysis.verdict.answer if analysis else "undecided"
-    has_failed = result is not None and result.status not in ANSWERS
     raise typer.Exit(answer == "no" or (has_failed and answer != "yes"))

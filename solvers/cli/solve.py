@@ -11,7 +11,6 @@ import typer
 
 import degen
 import solvers
-from degen.analysis import DEFAULT_TOL
 from degen.bench.lookup import parse_options
 from degen.cli.common import (
     Json,
@@ -26,7 +25,6 @@ from degen.cli.common import (
 from degen.errors import Undecided
 from degen.numerics.arrays import Array, format_vector, norm
 from degen.verdicts import wording
-from degen.verdicts.cheap_facts import cheap_facts
 from degen.verdicts.facts import verdict_facts
 from degen.verdicts.feasibility import violations
 from solvers.cli.common import ANSWERS, StartOption, objective_text, outcome, starting_point
@@ -155,9 +153,6 @@ def solve(
         raise typer.Exit(_INTERRUPTED) from None
     except TypeError as error:
         raise ValueError(str(error)) from None
-    except degen.LimitExceeded as limit:
-        facts = cheap_facts(problem, np.asarray(x0, dtype=float), DEFAULT_TOL)
-        raise degen.LimitExceeded("\n  ".join([f"{limit}. At the start:", *facts])) from None
     with mpmath.workdps(digits or 15), np.errstate(all="ignore"):
         rows = _iterations(problem, result)
         found = degen.assess(

@@ -13,16 +13,16 @@ from solvers.cli.common import ANSWERS
 
 # Two solutions are the same to this share of their size.
 _SAME = 1e-6
-_RESCALING = re.compile(r" Rescale .*")
+_RESCALING = re.compile(r" (Rescale|Measure) .*")
 
 
 def _rescaled(analysis: degen.Analysis, result: solvers.Result, lines: list[str]) -> list[str]:
     x = np.asarray(analysis.refined, dtype=float)
-    problem = causes.rescaled(analysis.problem, x, list(analysis.active))
-    if problem is None:
+    if (found := causes.rescaled(analysis.problem, x, list(analysis.active))) is None:
         return lines
-    again = solvers.solve(problem, result.history.x[0])
-    if again.success and abs(again.x - x).max() <= _SAME * max(1, abs(x).max()):
+    problem, units = found
+    again = solvers.solve(problem, result.history.x[0] / units)
+    if again.success and abs(again.x * units - x).max() <= _SAME * max(1, abs(x).max()):
         return [*lines, f"Rescaled so, it converges to the same solution in {again.nit} steps."]
     return [_RESCALING.sub("", line) for line in lines]
 

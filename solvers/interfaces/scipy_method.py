@@ -185,7 +185,7 @@ def minimize(
         with np.errstate(all="ignore"):
             wrong = model.wrong_derivatives(x if np.isfinite(x).all() else model.inside(start))
         if wrong:
-            entries = "; ".join(wrong[:_MOST_NAMED]) + "; ..." * (len(wrong) > _MOST_NAMED)
+            entries = "; ".join(wrong[:_MOST_NAMED]) + "; and more" * (len(wrong) > _MOST_NAMED)
             message += (
                 f" The supplied derivatives disagree with differences, counting from 0: {entries}."
             )

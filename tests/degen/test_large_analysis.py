@@ -12,6 +12,8 @@ import solvers
 from degen import Problem
 from degen.analysis import analysis as module
 from degen.collection.models import each
+from degen.formats.problem_table import problem_from_table
+from degen.model.problem import Notes
 
 N = 1200
 BOWL = each("(x# - 1)^2", N, " + ")
@@ -50,8 +52,67 @@ def test_a_planted_row_is_named():
 
 def test_a_large_saddle_is_no_solution():
     problem = Problem(f"{BOWL} - 2*(x{N} - 1)^2", LINKS)
-    assert degen.assess(problem, np.ones(N)).verdict.answer != "yes"
+    verdict = degen.assess(problem, np.ones(N)).verdict
+    assert verdict.answer == "no"
+    assert problem.objective(np.array(verdict.witness, dtype=float)) < 0
     assert degen.assess(problem, np.full(N, 1.1)).verdict.reason == "it is not feasible"
+
+
+def beside_a_chain(terms, *rows):
+    """At a = b = c = 0, coupled to the chain through the objective."""
+    variables = [*(f"x{i}" for i in range(1, N + 1)), "a", "b", "c"]
+    table = {"variables": variables, "subject_to": [*LINKS, *rows]}
+    problem = problem_from_table(
+        table | {"minimize": f"{BOWL} + (a - x7 + 1)^2/4 + {terms}"}, Notes("p")
+    )
+    x = np.append(np.ones(N), [0, 0, 0]) + 1e-8 * np.random.default_rng(0).uniform(0, 1, N + 3)
+    return degen.analyze(problem, x)
+
+
+@pytest.mark.parametrize(
+    ("terms", "rows", "advice"),
+    [
+        ("a + x9 + b^2 + c^2", ["(a + x9 - 1)^2 = 0"], "LICQ holds and the solution is the same"),
+        ("a + c^2", ["a^2 + (b - 1)^2 <= 1", "a^2 + (b + 1)^2 <= 1"], "line up only here"),
+        ("a + b - c", ["a ⊥ b", "c <= 4*a", "c <= 4*b"], "solve each branch"),
+    ],
+)
+def test_a_large_solution_without_multipliers(terms, rows, advice):
+    analysis = beside_a_chain(terms, *rows)
+    assert analysis.verdict.answer == "yes"
+    assert not analysis.licq
+    report = degen.diagnose(analysis)
+    assert report["Multipliers"][0].startswith("No multipliers exist")
+    assert advice in " ".join(report["What to try"])
+
+
+@pytest.mark.parametrize(
+    ("terms", "rows", "kind", "is_solution"),
+    [
+        ("a + b + c^2", [], "S", True),
+        ("a + b - c", ["c <= 4*a", "c <= 4*b"], "B", True),
+        ("-a + b^2 + c^2", [], "M", False),
+        ("-a - b + c^2", [], "C", False),
+    ],
+)
+def test_the_pairs_of_a_large_problem(terms, rows, kind, is_solution):
+    analysis = beside_a_chain(terms, "a ⊥ b", *rows)
+    assert (analysis.mpcc.stationarity, len(analysis.mpcc.biactive)) == (kind, 1)
+    assert analysis.mpcc.licq == (not rows)
+    assert bool(analysis.verdict) == is_solution
+
+
+def test_a_large_solution_that_is_not_unique():
+    flat = beside_a_chain("(b - c + x3 - 1)^2").flat
+    assert (flat.dim, flat.variables, flat.is_confirmed) == (1, ("b", "c"), True)
+    assert beside_a_chain("b^2 + c^2").flat is None
+
+
+def test_a_large_variable_is_rescaled_in_a_trial(cli, tmp_path):
+    path = tmp_path / "units.toml"
+    path.write_text('minimize = "(p/1e9 - 3)^2 + (q - p/1e9)^2"\nstart = [1e9, 0]')
+    scaling = " ".join(json.loads(cli("analyze", path, "--json")[1])["diagnosis"]["Scaling"])
+    assert "Measure p in units of 1e9. Rescaled so, it converges to the same" in scaling
 
 
 def test_a_small_conflict_is_found_in_a_large_model():

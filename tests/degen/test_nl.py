@@ -17,7 +17,6 @@ import degen
 import solvers
 from degen.adapters import from_casadi, from_pyomo
 from degen.formats.sol import Solution, read_sol, write_sol
-from degen.verdicts.cheap_facts import cheap_facts
 
 PROGRAMS = Path(sys.executable).parent
 # Each keeps its argument within the function's domain.
@@ -296,11 +295,3 @@ def test_sol_files(tmp_path):
     marks = [struct.pack("<i", len(record)) for record in records]
     path.write_bytes(b"".join(m + r + m for m, r in zip(marks, records, strict=True)))
     assert read_sol(path, 2).x.tolist() == [0.1, 2]
-
-
-@pytest.mark.parametrize("unit", ["1e-9", "1", "1e9"])
-def test_the_cheap_facts_do_not_depend_on_a_constraints_unit(unit):
-    problem = degen.Problem("x", (), [f"{unit}*(x - 1)", f"{unit}*(y + 5)"])
-    violated, active = cheap_facts(problem, np.zeros(2), 1e-6)
-    assert violated.endswith(": g2.")
-    assert "and 1 constraints" in active

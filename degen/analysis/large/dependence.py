@@ -49,7 +49,7 @@ class _Projector:
         matrix = sparse.block_array([[above, self._rows.T], [self._rows, -below]], format="csc")
         self._factor, self._rng = splu(matrix), np.random.default_rng(0)
 
-    def combinations(self, width: int) -> Array:
+    def combinations(self, width: int, below: float = COMPUTED) -> Array:
         """Orthonormal vanishing ones, in general position; all if there are fewer than asked."""
         if width * (self.count + self._n) > _MOST_ENTRIES:
             raise LimitExceeded(f"over {width // 4} ranks are missing among {self.count} rows")
@@ -58,7 +58,7 @@ class _Projector:
             right = np.vstack([np.zeros((self._n, block.shape[1])), block])
             block = np.linalg.qr(self._factor.solve(right)[self._n :])[0]
         _, sizes, turn = np.linalg.svd(np.linalg.qr(self._rows.T @ block, mode="r"))
-        return np.asarray(block @ turn[(sizes > COMPUTED).sum() :].T)
+        return np.asarray(block @ turn[(sizes > below).sum() :].T)
 
 
 def _by_echelon_form(rows: Any) -> list[Indices]:
@@ -71,6 +71,15 @@ def _by_echelon_form(rows: Any) -> list[Indices]:
     own = qr(basis.T, pivoting=True, mode="r")[1][: basis.shape[1]] if basis.size else []
     vectors = abs(np.linalg.solve(basis[own].T, basis.T))
     return [np.flatnonzero(vector > _SUPPORT * vector.max()) for vector in vectors]
+
+
+def nearly_dependent(rows: Any, below: float) -> Indices:
+    """The rows of the combinations that are shorter than this, but do not vanish."""
+    projector = _Projector(rows)
+    near, exact = (projector.combinations(_FIRST_WIDTH, bound) for bound in (below, COMPUTED))
+    weights = abs(near - exact @ (exact.T @ near)).max(axis=1, initial=0)
+    is_more = near.shape[1] > exact.shape[1]
+    return np.flatnonzero((weights > below**0.5 * weights.max()) & is_more)
 
 
 def dependent_sets(rows: Any) -> list[Indices]:

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
 
 from degen.analysis.complementarity.pairs import PairFinder
-from degen.analysis.large.dependence import dependent_sets
+from degen.analysis.large.core import Core, reduce_to_core, suspects
+from degen.analysis.large.dependence import dependent_sets, nearly_dependent
 from degen.analysis.large.multipliers import LargeMultipliers
+from degen.analysis.large.pairs import LargeComplementarity, Stationarity
 from degen.analysis.large.refinement import Refinement, unit_rows
 from degen.analysis.optimality.decision import find, weigh
 from degen.analysis.optimality.search import OPERATIONS, search_near
+from degen.analysis.optimality.uniqueness import SHORT_MOVE, Flatness, is_level
 from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.jet import not_smooth
 from degen.analysis.point.settling import CLOSE
 from degen.analysis.point.tolerance import allowances, is_within, near_miss, widest
+from degen.errors import LimitExceeded, Undecided
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
@@ -27,6 +32,10 @@ _DOUBT = 1e-11
 _SHARES = (1e-3, 1.0, 0.03, 30.0)
 # The search is slow at this size, and gets this many times less work.
 _LESS_WORK = 4
+# A gradient nearly vanishes if a move of this many tol could make it 0.
+_NEARLY = 10
+# A variable takes part in a flat direction from this share on.
+_PART = 1e-6
 
 
 class LargeExamination:
@@ -55,17 +64,56 @@ class LargeExamination:
         self._products = PairFinder(problem).find(curved, expand=False) if problem.n_ineq else {}
         self._refined: Refinement | None = None
         self._beyond: float | None = None
+        self._core: Core | None = None
+        if self.violated and (excess <= CLOSE * reach).all():
+            self.close_calls.append(f"feasibility: the point is off by less than {CLOSE:g} tol")
         for share in () if self.violated else _SHARES:
-            if self._refine(excess >= -share * reach - rounding):
+            near = excess >= -share * reach - rounding
+            refinement = Refinement(problem, x, near, self._products)
+            if refinement.run(self._reach) and self._accept(refinement):
                 break
+        if not self.violated:
+            with contextlib.suppress(LimitExceeded, Undecided), np.errstate(all="ignore"):
+                self._reduce(slopes < _NEARLY * tol * self._bends)
         self.active = tuple(np.flatnonzero(self._is_active).tolist())
         self.lengths = np.ones(problem.n)
         self.sizes = np.array([self._refined.size if self._refined else 1.0])
 
-    def _refine(self, near: Mask) -> bool:
-        problem, refinement = self.problem, Refinement(self.problem, self._x, near, self._products)
-        if not refinement.run(CLOSE * widest(self._x, self._tol)):
-            return False
+    @property
+    def _reach(self) -> float:
+        return CLOSE * widest(self._x, self._tol)
+
+    def _reduce(self, is_flat: Mask) -> None:
+        """The rows that a move within tol could make dependent, or that keep Newton's method from
+        converging, go to the dense analysis.
+        """
+        is_used = self._is_active.copy()
+        is_used[list(self._products)] = False
+        seeds = set(
+            np.flatnonzero(is_used & is_flat & (np.diff(self._rows[0].indptr) > 0)).tolist()
+        )
+        if len(rows := np.flatnonzero(is_used & ~is_flat)) and self._bends[rows].any():
+            near = rows[nearly_dependent(self._rows[0][rows], _NEARLY * self._tol)]
+            seeds.update(near.tolist() if self._bends[near].any() else ())
+        if self._refined and not seeds:
+            return
+        rest = Refinement(self.problem, self._x, self._is_active, self._products)
+        if not self._refined:
+            seeds.update(np.flatnonzero(is_used & is_flat).tolist())
+            seeds |= suspects(rest, self.dependent_basis, self.mpcc.biactive if self.mpcc else ())
+        core = reduce_to_core(rest, seeds, self._tol, self._reach)
+        if core and self._accept(rest):
+            self._core = core
+            self._is_active[core.rows] = False
+            self._is_active[core.rows[list(core.examination.jet.active)]] = True
+            self.close_calls += core.examination.close_calls
+            if not core.examination.verdict:
+                self.close_calls.append("the multipliers: terms of third order were left out")
+            for fact in ("_rows", "dependent_basis", "mpcc"):
+                vars(self).pop(fact, None)
+
+    def _accept(self, refinement: Refinement) -> bool:
+        problem = self.problem
         point = refinement.x
         reach = abs(problem.jacobian(point, sparse=True)) @ (_DOUBT * np.maximum(abs(point), 1))
         values = problem.constraints(point)
@@ -92,7 +140,7 @@ class LargeExamination:
     @cached_property
     def dependent_basis(self) -> tuple[tuple[int, ...], ...]:
         """A product's gradient is a combination of its active factors', so it needs no search."""
-        others = np.setdiff1d(np.array(self.active, dtype=np.intp), list(self._products))
+        others = np.setdiff1d(np.flatnonzero(self._is_active), list(self._products))
         found = [others[members].tolist() for members in dependent_sets(self._rows[0][others])]
         is_active = self._is_active
         for row, pairs in self._products.items():
@@ -109,7 +157,11 @@ class LargeExamination:
         (rows, lengths), refined = self._rows, self._refined
         units = self.sizes[0] / lengths
         y = None if refined is None else refined.y / units
-        sets = () if refined is None else self.dependent_basis
+        if y is not None and self._core:
+            jet, core = self._core.examination.jet, self._core.rows
+            y[core] = 0 if jet.kkt.is_empty else (jet.kkt.center * jet.units) / units[core]
+            y = None if jet.kkt.is_empty else y
+        sets = () if y is None else self.dependent_basis
         return LargeMultipliers(rows, self.problem.n_eq, sets, y, units)
 
     @cached_property
@@ -125,6 +177,41 @@ class LargeExamination:
         center = self.multipliers.center
         return tuple(i for i in self.active if i >= self.problem.n_eq and not center[i] > 0)
 
+    @property
+    def is_refined(self) -> bool:
+        """If not, the facts are those of x itself, and multipliers may exist although none is known."""
+        return self._refined is not None
+
+    def _stationarity(self) -> Stationarity:
+        if not self.multipliers.is_empty:
+            return "S"
+        if self._core and (pairs := self._core.examination.mpcc):
+            return pairs.stationarity
+        if self.violated:
+            return None
+        raise Undecided("no stationary point was found within tol")
+
+    @cached_property
+    def mpcc(self) -> LargeComplementarity | None:
+        if not self._products:
+            return None
+        licq = len(self.dependent_basis) == len(self._products)
+        return LargeComplementarity(self._products, self._is_active, licq, self._stationarity)
+
+    def flatness(self) -> Flatness | None:
+        """Along the rows that are held."""
+        refined, problem, x = self._refined, self.problem, self.point
+        if refined is None or self._core or not (flat := refined.flat_directions()).size:
+            return None
+        shares = np.linalg.norm(flat, axis=1)
+        names = tuple(problem.variables[j] for j in np.flatnonzero(shares > _PART * shares.max()))
+        size, correction = SHORT_MOVE
+        move = size * flat[:, 0] / abs(flat[:, 0]).max()
+        other = Refinement(problem, x + move, refined.held, self._products)
+        is_stationary = other.run(correction * float(np.linalg.norm(move)))
+        is_confirmed = is_stationary and is_level(problem, x, other.x, refined.size)
+        return Flatness(flat.shape[1], names, is_confirmed)
+
     def _conditions(self) -> Verdict:
         refined, evaluator = self._refined, self.problem.evaluator
         if refined is None:
@@ -132,6 +219,10 @@ class LargeExamination:
                 "solution", "stationary point"
             )
             return Verdict("undecided", beyond or "no stationary point was found within tol")
+        if self._core:
+            if self._core.examination.verdict and refined.curves_upward(self._tol, strictly=True):
+                return Verdict("yes", "it solves the problem reduced to its degenerate part", True)
+            return Verdict("undecided", "the degenerate part is not shown to be at a minimum")
         if refined.curves_upward(self._tol, strictly=True):
             return Verdict("yes", "the second-order sufficient condition holds", True, True)
         is_convex = evaluator.is_quadratic[0] and self.problem.linear_rows[refined.held].all()

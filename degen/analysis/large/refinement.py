@@ -8,7 +8,7 @@ import numpy as np
 
 from degen.analysis.complementarity.pairs import Pairs
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array, Mask
+from degen.numerics.arrays import Array, Indices, Mask
 from degen.numerics.ldl import Ldl
 from degen.numerics.rank import COMPUTED, EPSILON
 
@@ -16,10 +16,16 @@ _MOST_STEPS = 15
 # The ridges tried in place of pivoting, and the share of one that keeps a step short where x or y
 # is not unique.
 _RIDGES, _PROXIMITY = (1e-10, 1e-8, 1e-6), 1e-2
-# A linear system is solved at the first residual; a step below the second share of x is the last.
-_SOLVED, _LAST_STEP = 1e-3, 1e-11
+# A linear system is solved at this residual.
+_SOLVED = 1e-3
 # A scaled residual below this is rounding.
 _ROUNDING = 1e4 * EPSILON
+# A step of this share of x leaves an error of about its square.
+_SETTLED = 1e-8
+# The ridges with which the inertia is read, largest first since that factorization is the stablest.
+_INERTIA_RIDGES = 1e-6, 1e-8, 1e-10, 1e-12
+# Flat directions are sought among so many at once, by this many inverse iterations.
+_MOST_FLAT, _INVERSE_ITERATIONS = 8, 2
 
 
 def unit_rows(jacobian: Any) -> tuple[Any, Array]:
@@ -55,7 +61,7 @@ class Refinement:
 
     The products of complementarity pairs are left out, and a factor whose partner is positive is
     held like an equality. ``held`` and ``y`` are those of the last step, and ``size`` is the
-    objective's.
+    objective's. The variables of ``is_fixed`` do not move.
     """
 
     def __init__(self, problem: Problem, x: Array, near: Mask, products: dict[int, Pairs]) -> None:
@@ -68,16 +74,77 @@ class Refinement:
         for a, b in (pair for pairs in products.values() for pair in pairs):
             if near[a] != near[b]:
                 self.is_equality[a if near[a] else b] = True
+        self.is_fixed = np.zeros(len(x), bool)
         self.held = (near | self.is_equality) & self._is_used
         bends = abs(problem.hessian(x, self.y, sparse=True).data)
         self.size = max(abs(problem.gradient(x)).max(), bends[bends < np.inf].max(initial=0)) or 1.0
 
+    def leave_out(self, rows: Indices) -> None:
+        self._is_used[rows] = self.held[rows] = False
+
+    def _in_free_variables(self, hessian: Any, rows: Any) -> tuple[Any, Any]:
+        from scipy import sparse
+
+        if not self.is_fixed.any():
+            return hessian, rows
+        free, fixed = (sparse.diags_array(1.0 * mask) for mask in (~self.is_fixed, self.is_fixed))
+        return free @ hessian @ free + fixed, rows @ free
+
     def _solve(self, hessian: Any, rows: Any, right: Array) -> Array | None:
+        """For a vector, or for each row of a matrix."""
         for ridge in _RIDGES:
-            ldl, negative = factorized(hessian, rows, 0.0, ridge, _PROXIMITY)
-            if negative is not None and (found := ldl.solve(right))[1] <= _SOLVED:
-                return found[0]
+            ldl, negative = factorized(
+                *self._in_free_variables(hessian, rows), 0, ridge, _PROXIMITY
+            )
+            found = [] if negative is None else [ldl.solve(b) for b in np.atleast_2d(right)]
+            if found and max(residual for _, residual in found) <= _SOLVED:
+                return np.reshape([solution for solution, _ in found], right.shape)
         return None
+
+    def _system(self, *, firm: bool = False) -> tuple[Any, Any]:
+        """The scaled Hessian, and the unit rows that are held; if ``firm``, those with a force."""
+        rows, lengths = unit_rows(self.problem.jacobian(self.x, sparse=True))
+        has_force = self.is_equality | (self.y * lengths > COMPUTED * self.size)
+        hessian = self.problem.hessian(self.x, self.y, sparse=True) / self.size
+        return hessian, rows[self.held & has_force if firm else self.held]
+
+    def estimated_forces(self) -> Array:
+        """The least-squares multipliers of the unit rows, over the objective's size."""
+        from scipy import sparse
+
+        n, rows, forces = len(self.x), self._system()[1], np.zeros(len(self.y))
+        right = np.append(-self.problem.gradient(self.x) / self.size, np.zeros(rows.shape[0]))
+        ldl, negative = factorized(sparse.eye_array(n), rows, 0, _RIDGES[0], 1.0)
+        forces[self.held] = 0 if negative is None else ldl.solve(right)[0][n:]
+        return forces
+
+    def value_function(self) -> tuple[Array, Array] | None:
+        """The gradient and Hessian of the least objective, as a function of the fixed variables.
+
+        Weakly active rows are left out, which can only lower it.
+        """
+        problem, x, (hessian, rows) = self.problem, self.x, self._system(firm=True)
+        fixed = np.flatnonzero(self.is_fixed)
+        own = hessian.tocsr()[fixed].toarray()
+        coupling = np.hstack([own * ~self.is_fixed, rows[:, fixed].toarray().T])
+        if (responses := self._solve(hessian, rows, coupling)) is None:
+            return None
+        slope = problem.gradient(x) + self.y @ problem.jacobian(x, sparse=True)
+        return slope[fixed], (own[:, fixed] - responses @ coupling.T) * self.size
+
+    def flat_directions(self) -> Array:
+        """Orthonormal columns along which the held rows and the Lagrangian are flat; some of many."""
+        n, (hessian, rows) = len(self.x), self._system()
+        ldl, negative = factorized(hessian, rows, 0, _RIDGES[0], 1.0)
+        if negative is None:
+            return np.zeros((n, 0))
+        block = np.random.default_rng(0).normal(size=(n, _MOST_FLAT))
+        for _ in range(_INVERSE_ITERATIONS):
+            padded = np.pad(block, [(0, rows.shape[0]), (0, 0)])
+            block = np.linalg.qr(np.transpose([ldl.solve(b)[0][:n] for b in padded.T]))[0]
+        defects = np.vstack([rows @ block, block.T @ (hessian @ block)])
+        _, sizes, turn = np.linalg.svd(np.linalg.qr(defects, mode="r"))
+        return np.asarray(block @ turn[(sizes > _ROUNDING).sum() :].T)
 
     def run(self, reach: float) -> bool:
         """Whether it converges within that distance."""
@@ -94,12 +161,12 @@ class Refinement:
             is_wrong &= self._is_used & ~self.is_equality
             self.held ^= is_wrong
             held, self.y = self.held, self.y * self.held
-            slope = (problem.gradient(x) + self.y @ jacobian) / self.size
+            slope = (problem.gradient(x) + self.y @ jacobian) / self.size * ~self.is_fixed
             terms = 1 + abs(forces * held) @ abs(rows)
             is_met = (abs(values / lengths) <= noise)[held].all() and (
                 abs(slope) <= _ROUNDING * terms * max(1, abs(x).max())
             ).all()
-            if is_met and not is_wrong.any() and last <= _LAST_STEP * max(1, abs(x).max()) * 1e3:
+            if is_met and not is_wrong.any() and last <= _SETTLED * max(1, abs(x).max()):
                 return True
             # The first step only estimates the multipliers.
             hessian = (
@@ -119,23 +186,20 @@ class Refinement:
 
     def curves_upward(self, tol: float, *, strictly: bool) -> bool:
         """Along the rows with a multiplier; by more than a move within tol changes, if strictly."""
-        problem, x = self.problem, self.x
-        rows, lengths = unit_rows(problem.jacobian(x, sparse=True))
-        rows = rows[self.held & (self.is_equality | (self.y * lengths > COMPUTED * self.size))]
-        hessian = problem.hessian(x, self.y, sparse=True)
+        problem, x, (hessian, rows) = self.problem, self.x, self._system(firm=True)
         if not np.isfinite(hessian.data).all():
             return False
         move = tol / len(x) ** 0.5 * np.random.default_rng(0).choice([-1, 1], len(x))
-        change = abs(
-            problem.hessian((x + move).clip(*problem.bounds), self.y, sparse=True) - hessian
-        )
+        moved = problem.hessian((x + move).clip(*problem.bounds), self.y, sparse=True)
+        change = abs(moved / self.size - hessian)
         size = abs(hessian.data).max(initial=0) or 1.0
         margin = np.nan_to_num(change.sum(axis=1), nan=size) / size + _ROUNDING * 100
+        hessian, rows = self._in_free_variables(hessian / size, rows)
         probe = np.random.default_rng(0).normal(size=len(x) + rows.shape[0])
         # The inertia is that of H + J'J / ridge, which is positive only if H is along the rows.
-        for ridge in (1e-6, 1e-8, 1e-10, 1e-12):
+        for ridge in _INERTIA_RIDGES:
             shift = (-margin if strictly else margin) - ridge
-            ldl, negative = factorized(hessian / size, rows, shift, ridge, 1.0)
+            ldl, negative = factorized(hessian, rows, shift, ridge, 1.0)
             if negative == rows.shape[0] and ldl.solve(probe)[1] <= _SOLVED:
                 return True
         return False

@@ -15,7 +15,7 @@ from degen.numerics.arrays import Array
 
 # The move of a probe, in scaled variables. Refinement may correct it by the given share, since
 # a family may be curved; that share is so small that the family must be tangent to the move.
-_SHORT_MOVE = 1e-3, 0.02
+SHORT_MOVE = 1e-3, 0.02
 _SAME_OBJECTIVE = 1e-13
 
 
@@ -30,6 +30,13 @@ class Flatness:
     is_confirmed: bool
 
 
+def is_level(problem: Problem, x: Array, other: Array, size: float) -> bool:
+    """Whether an objective of this size is the same at both points."""
+    here, there = (problem.evaluator.accurately(0, z)[1][0] for z in (x, other))
+    scale = size + abs(problem.gradient(x)) @ abs(x) + abs(here)
+    return bool(abs(there - here) <= _SAME_OBJECTIVE * scale)
+
+
 def _neighbour(jet: Jet, direction: Matrix, size: float, correction: float) -> Jet | None:
     """A stationary point with the same objective, a little way along a direction."""
     problem, x = jet.problem, jet.point.astype(float)
@@ -40,11 +47,9 @@ def _neighbour(jet: Jet, direction: Matrix, size: float, correction: float) -> J
     inactive = np.array(jet.signs) < 0
     move *= min(1, gaps[inactive & (gaps > 0)].min(initial=np.inf) / 2)
     reading = refine(problem, x + move, correction * float(np.linalg.norm(move)), jet)
-    if reading is None:
+    if reading is None or not is_level(problem, x, reading.jet.point, float(jet.sizes[0])):
         return None
-    here, there = (problem.evaluator.accurately(0, z)[1][0] for z in (x, reading.jet.point))
-    scale = float(jet.sizes[0]) + abs(problem.gradient(x)) @ abs(x) + abs(here)
-    return reading.jet if abs(there - here) <= _SAME_OBJECTIVE * scale else None
+    return reading.jet
 
 
 class _FlatCone:
@@ -84,7 +89,7 @@ def flatness(jet: Jet, rows: list[int], signed: list[int]) -> Flatness | None:
             break
         moves = jet.arithmetic.signs(flat.in_variables(flat.cone.directions)).any(axis=1)
         names = tuple(jet.problem.variables[i] for i in np.flatnonzero(moves))
-        if _neighbour(jet, flat.draw(np.random.default_rng(0)), *_SHORT_MOVE):
+        if _neighbour(jet, flat.draw(np.random.default_rng(0)), *SHORT_MOVE):
             return Flatness(flat.cone.dim, names, True)
         found = found or Flatness(flat.cone.dim, names, False)
     return found
