@@ -20,6 +20,7 @@ from degen.errors import (
 )
 from degen.formats.loading import load
 from degen.model.problem import Problem
+from degen.model.solution_sets import Trap
 from degen.verdicts.assessment import Assessment, assess
 from degen.verdicts.diagnosis import diagnose
 from degen.verdicts.judgement import Judgement, judge
@@ -37,6 +38,7 @@ __all__ = [
     "Planted",
     "Problem",
     "Start",
+    "Trap",
     "Undecided",
     "UnknownName",
     "Verdict",

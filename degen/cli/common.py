@@ -16,6 +16,7 @@ from rich.console import Console
 from rich.table import Table
 
 import degen
+from degen.collection import SUITES, UNSOLVABLE
 from degen.formats.loading import SUFFIXES
 from degen.model.parsing import parse_number
 from degen.numerics.arrays import Vector
@@ -28,7 +29,10 @@ Jobs = Annotated[
     typer.Option("--jobs", "-j", min=1, help="Worker processes; by default one for each core."),
 ]
 Scheduler = Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")]
-Suite = Annotated[str, typer.Option(help="papers, mpcc, classical, literature, all or unsolvable.")]
+Suite = Annotated[str, typer.Option(help=f"{', '.join(SUITES)}, all or {UNSOLVABLE}.")]
+Edition = Annotated[
+    int | None, typer.Option(help="The collection's edition; 1 has the first 155 problems.")
+]
 NameOrFile = Annotated[
     str, typer.Argument(metavar="NAME|FILE", help="A problem's name, or a .toml or .nl file.")
 ]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import importlib
 import re
+from collections.abc import Iterable
 from functools import cache
 
+from degen.collection import editions
 from degen.collection.entries import PAPERS, Example, Listed
 from degen.collection.families import FAMILIES, family
 from degen.collection.models import Model, ModelProblem
@@ -20,7 +22,13 @@ SUITES = {
     "mpcc": ("macmpec", "macmpec_bilevel"),
     "classical": ("classical",),
     "literature": ("literature", "mistakes"),
+    **{
+        name: (name,)
+        for name in ("corners", "traps", "disjunctive", "singular", "bilevel", "stalls")
+    },
 }
+# An edition adds whole suites, and has so many of them.
+_SUITE_COUNTS = {1: 4, 2: 10}
 # It is no part of "all", whose problems each have a solution.
 UNSOLVABLE = "unsolvable"
 
@@ -40,6 +48,19 @@ def _suite(suite: str) -> tuple[Listed, ...]:
     return tuple(ModelProblem(e) if isinstance(e, Model) else Example(e) for e in entries)
 
 
+def _of_edition(suite: str, edition: int | None) -> list[Listed]:
+    suite, known = str(suite).lower(), list(SUITES)[: _SUITE_COUNTS[editions.checked(edition)]]
+    if suite in SUITES and suite not in known:
+        raise ValueError(f"edition {edition} has no suite {suite}; it has {', '.join(known)}")
+    return [problem for name in (known if suite == "all" else [suite]) for problem in _suite(name)]
+
+
+def edition_of(listed: Iterable[str]) -> int:
+    """The first edition that has all of these names that are the collection's."""
+    ours = set(listed) & set(names("all"))
+    return next(edition for edition in _SUITE_COUNTS if ours <= set(names("all", edition=edition)))
+
+
 @cache
 def _by_name(suite: str) -> dict[str, Listed]:
     return {name: p for p in _suite(suite) for name in (p.entry.name, *p.entry.aliases)}
@@ -55,20 +76,23 @@ def _listed(name: str) -> Listed:
     raise UnknownName("problem", name, _by_name("all"), "`degen list --suite all` shows all")
 
 
-def names(suite: str = "papers") -> list[str]:
+def names(suite: str = "papers", *, edition: int | None = None) -> list[str]:
     """The names of the problems in a suite.
 
     Parameters
     ----------
     suite : str, optional
-        "papers", "mpcc", "classical", "literature", "all" of these, or "unsolvable".
+        "papers", "mpcc", "classical", "literature", "corners", "traps", "disjunctive", "singular",
+        "bilevel", "stalls", "all" of these, or "unsolvable".
+    edition : int, optional
+        1 gives the first four suites, with 155 problems; by default the latest.
 
     Returns
     -------
     list of str
         In the suite's order.
     """
-    return [problem.name for problem in _suite(str(suite).lower())]
+    return [problem.name for problem in _of_edition(suite, edition)]
 
 
 def get(name: str) -> Problem:
@@ -110,13 +134,15 @@ def problems(
     stationarity: str | None = None,
     min_n: int | None = None,
     max_n: int | None = None,
+    traps: bool | None = None,
+    edition: int | None = None,
 ) -> list[Problem]:
     """The problems of a suite that have, or lack, each property given, at the studied solution.
 
     Parameters
     ----------
     suite : str, optional
-        "papers", "mpcc", "classical", "literature", "all" of these, or "unsolvable".
+        One of those of `names`.
     paper : str, optional
         A key such as "is09". A problem that several papers use belongs to each.
     inequalities : bool, optional
@@ -141,6 +167,10 @@ def problems(
         The least number of variables.
     max_n : int, optional
         The greatest number of variables.
+    traps : bool, optional
+        Whether it lists a point that is stationary and no solution.
+    edition : int, optional
+        That of the collection; by default the latest.
 
     Returns
     -------
@@ -167,17 +197,18 @@ def problems(
         "isolated": isolated,
         "weakly_active": weakly_active,
     }
-    for key, value in wanted.items():
+    for key, value in (wanted | {"traps": traps}).items():
         if value not in (None, True, False):
             raise TypeError(f"{key} must be True, False or None; got {value!r}")
     asked = {key: value for key, value in wanted.items() if value is not None}
     return [
         problem
-        for problem in _suite(str(suite).lower())
+        for problem in _of_edition(suite, edition)
         if (paper is None or paper.lower() in getattr(problem.entry, "papers", ()))
         and (stationarity is None or stationarity.upper() == stationarity_of(problem.tags))
         and (min_n is None or min_n <= problem.entry.n)
         and (max_n is None or problem.entry.n <= max_n)
+        and (traps is None or traps == bool(getattr(problem.entry, "traps", ())))
         and (not asked or asked.items() <= properties(problem.name).items())
     ]
 

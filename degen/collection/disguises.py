@@ -51,6 +51,7 @@ def transform(
             texts=(),
             dual_start=None,
             points=tuple(replace(point, x=moved(point.x)) for point in notes.points),
+            traps=tuple(replace(trap, x=moved(trap.x)) for trap in notes.traps),
             pieces=tuple(piece.mapped(inverse, shift) for piece in notes.pieces),
             start=None if notes.start is None else moved(notes.start),
         ),

@@ -10,11 +10,12 @@ from typing import Any
 import sympy
 
 from degen.analysis import KnownSolution
+from degen.collection.twins import twins_of
 from degen.model.evaluator import Evaluator
 from degen.model.formulas import build
 from degen.model.parsing import parse_number
 from degen.model.problem import Notes, Problem
-from degen.model.solution_sets import Line, Reciprocals
+from degen.model.solution_sets import Line, Reciprocals, Trap
 from degen.numerics.arrays import Vector
 
 PAPERS = {
@@ -37,6 +38,8 @@ JOURNALS = {
     "fis20": "SIAM Journal on Optimization 30, 1555-1581, doi:10.1137/19M1255380",
     "i21": "Computational Optimization and Applications 80, 943-978",
 }
+# Each is a point, its kind and its reason, as in `Trap`.
+Traps = Sequence[tuple[str, str, str]]
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Entry:
     aliases: tuple[str, ...] = ()
     source: str = ""
     radius: float = 10.0
+    traps: Traps = ()
 
     @property
     def papers(self) -> set[str]:
@@ -80,6 +84,10 @@ def parse_point(text: str) -> Vector:
     parts = text.split(",")
     numbers = {part: parse_number(part) for part in set(parts)}
     return Vector(numbers[part] for part in parts)
+
+
+def parse_traps(traps: Traps) -> tuple[Trap, ...]:
+    return tuple(Trap(parse_point(x), kind, why) for x, kind, why in traps)
 
 
 class Listed(Problem):
@@ -98,6 +106,10 @@ class Listed(Problem):
     @property
     def name(self) -> str:
         return str(self.entry.name)
+
+    @property
+    def twins(self) -> tuple[str, ...]:
+        return twins_of(self.name)
 
     @property
     def tags(self) -> set[str]:
@@ -140,4 +152,5 @@ class Example(Listed):
             tuple(points),
             tuple(pieces),
             start_radius=entry.radius,
+            traps=parse_traps(entry.traps),
         )

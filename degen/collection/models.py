@@ -8,12 +8,14 @@ from typing import Any
 
 from degen.analysis import KnownSolution
 from degen.analysis.digits import to_many_digits
-from degen.collection.entries import Listed, parse_point
+from degen.collection.entries import Listed, Traps, parse_point, parse_traps
 from degen.collection.stored import LARGEST_EXACT, StoredSolution
 from degen.formats.problem_table import problem_from_table
 from degen.model.evaluator import Evaluator
 from degen.model.problem import Notes, Problem
 from degen.model.solution_sets import KnownPoint
+
+CONSTRUCTED = "degen, constructed"
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Model:
     """``subject_to`` holds a problem file's constraints between semicolons; G ⊥ H is a pair.
 
     ``at`` is a local solution. It is exact, or else has decimal points and is refined to 50 digits.
-    ``published`` is the source's objective, ``why`` the degeneracy, and ``tags`` is as in `Entry`.
+    ``published`` is the source's objective, ``why`` the degeneracy, and ``tags`` is as in `Entry`,
+    but that a solution is global only with the tag global.
     Without a ``start``, the standard one is the origin. A model that may be too large to analyse
     has a ``rank_deficit``: its active rows less their rank.
     """
@@ -39,6 +42,8 @@ class Model:
     aliases: tuple[str, ...] = ()
     radius: float = 10.0
     rank_deficit: int | None = None
+    traps: Traps = ()
+    multiplicity: int | None = None
 
     @property
     def n(self) -> int:
@@ -76,7 +81,8 @@ class ModelProblem(Listed):
         if "." in entry.at:
             x = to_many_digits(self._stated, x)
         is_isolated = "not-isolated" not in tags
-        is_global = True if "global" in tags or entry.minimize == "0" else None
+        is_global = "global" in tags or entry.minimize == "0" or None
+        is_global = False if "not-global" in tags else is_global
         point: KnownPoint = KnownSolution(x, is_global, is_isolated, is_local=True)
         if entry.rank_deficit is not None and entry.n > LARGEST_EXACT:
             point = StoredSolution(x, True, True, True, frozenset(tags), entry.rank_deficit)
@@ -87,7 +93,15 @@ class ModelProblem(Listed):
             start_radius=entry.radius,
             degeneracy=entry.why,
             lists_all_nearby=is_isolated,
+            traps=parse_traps(entry.traps),
+            multiplicity=entry.multiplicity,
         )
+
+
+def constructed(
+    name: str, variables: str, minimize: str, rows: str, why: str, **rest: Any
+) -> Model:
+    return Model(name, variables, minimize, rows, CONSTRUCTED, why, **rest)
 
 
 def names(stem: str, count: int) -> str:

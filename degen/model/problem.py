@@ -14,7 +14,7 @@ from degen.model.bounds import BoundRows
 from degen.model.derivatives import Entries
 from degen.model.evaluator import Evaluator
 from degen.model.formulas import Formula, build
-from degen.model.solution_sets import KnownPoint, Line, Reciprocals
+from degen.model.solution_sets import KnownPoint, Line, Reciprocals, Trap
 from degen.model.symbolic import Symbolic
 from degen.numerics.arrays import (
     Array,
@@ -54,6 +54,8 @@ class Notes:
     # Why there is no solution, and a feasible point of such a problem.
     outcome: str | None = None
     feasible: Vector | None = None
+    traps: tuple[Trap, ...] = ()
+    multiplicity: int | None = None
 
 
 def kkt_error(stationarity: Array, constraints: Array, y: Array, n_eq: int) -> Array:
@@ -179,6 +181,21 @@ class Problem:
         """
         is_solvable = any(point.is_minimiser for point in self.notes.points)
         return "solvable" if is_solvable else self.notes.outcome
+
+    @property
+    def traps(self) -> tuple[Trap, ...]:
+        """The known points that are stationary in some sense, and no solution."""
+        return self.notes.traps
+
+    @property
+    def twins(self) -> tuple[str, ...]:
+        """The other entries of the collection that are this problem, up to names and units."""
+        return ()
+
+    @property
+    def multiplicity(self) -> int | None:
+        """That of a square system's singular root: how many roots a small change makes of it."""
+        return self.notes.multiplicity
 
     @property
     def start_radius(self) -> float:

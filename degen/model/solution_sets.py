@@ -12,7 +12,7 @@ import sympy
 
 from degen.numerics.arrays import Array, Vector, format_vector, norm
 
-__all__ = ["Line", "Reciprocals"]
+__all__ = ["Line", "Reciprocals", "Trap"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,29 @@ class KnownPoint(ABC):
     @abstractmethod
     def analysis(self, problem: Any) -> Any:
         """The facts about this point, from the layer that can derive them."""
+
+
+@dataclass(frozen=True)
+class Trap:
+    """A feasible point that is stationary in some sense, and is no local solution.
+
+    Attributes
+    ----------
+    x : Vector
+        The point, exactly.
+    kind : str
+        The strongest condition that it meets: "KKT", a pair's "M", "C" or "W", or "Fritz John".
+    why : str
+        What draws a method there.
+    """
+
+    x: Vector
+    kind: str
+    why: str
+
+    def __str__(self) -> str:
+        kind = f"{self.kind}-stationary" if len(self.kind) == 1 else self.kind
+        return f"the {kind} point {format_vector(self.x)}. {self.why}"
 
 
 @dataclass(frozen=True)

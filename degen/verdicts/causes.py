@@ -123,7 +123,7 @@ def _units(x: Array) -> Array:
 
 
 def rescaled(problem: Problem, x: Array, active: list[int]) -> tuple[Problem, Array] | None:
-    """With the factors that `scaling` advises, and the variables' units; None if it advises none."""
+    """With the factors that `scaling` advises, if any, and the variables' units."""
     with np.errstate(all="ignore"):
         sizes = {row + 1: size for row, size in _row_sizes(problem, x, active).items()}
         sizes |= {0: gain} if (gain := _objective_size(problem, x)) else {}

@@ -55,10 +55,15 @@ def _leader(profiles: dict[str, bench.Profile], factor: float) -> str:
     return max(profiles, key=lambda name: profiles[name](factor))
 
 
+def _problems(suite: str, **properties: Any) -> list[degen.Problem]:
+    """For these experiments "all" stays the first edition, so that their stored data resume."""
+    return degen.problems(suite, edition=1 if suite.lower() == "all" else None, **properties)
+
+
 def _stabilized_job(suite: str, full: bool, seed: int) -> Job:
     return benchmark(
         _RIVALS | _CAPS,
-        degen.problems(suite, inequalities=False),
+        _problems(suite, inequalities=False),
         starts=20 if full else 8,
         seed=seed,
         radius=100.0,
@@ -123,7 +128,7 @@ def _extrapolation_job(suite: str, inequalities: bool, tol: float, full: bool, s
         "SQP": f"sqp-mh[tol={tol}]",
         "SQP, BFGS": f"sqp-bfgs[full_dual_step={inequalities},tol={tol}]",
     }
-    problems = degen.problems(suite, inequalities=inequalities, multipliers=True)
+    problems = _problems(suite, inequalities=inequalities, multipliers=True)
     return benchmark(
         methods, problems, starts=100 if full else 15, seed=seed, radius=100.0, dual_radius=100.0
     )
@@ -195,7 +200,7 @@ def profile_experiments(suite: str) -> list[Experiment]:
     """The three experiments, on a suite of the collection."""
 
     def count(**properties: Any) -> int:
-        return len(degen.problems(suite, **properties))
+        return len(_problems(suite, **properties))
 
     suffix = "" if suite == "papers" else f"-{suite}"
     return [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -128,7 +129,7 @@ class LargeExamination:
         return True
 
     @cached_property
-    def _rows(self) -> tuple[Array, Array]:
+    def _rows(self) -> tuple[Any, Array]:
         """The unit rows and their lengths. One that could vanish within the point's doubt is 0."""
         jacobian = self.problem.jacobian(self.point, sparse=True)
         doubt = _DOUBT * max(1, abs(self.point).max()) if self._refined else self._tol
@@ -179,7 +180,7 @@ class LargeExamination:
 
     @property
     def is_refined(self) -> bool:
-        """If not, the facts are those of x itself, and multipliers may exist although none is known."""
+        """If not, the facts are those of x itself, and multipliers may exist unseen."""
         return self._refined is not None
 
     def _stationarity(self) -> Stationarity:

@@ -32,7 +32,7 @@ class LargeComplementarity(Complementarity):
     def _jet(self) -> NoReturn:  # type: ignore[override]
         raise LimitExceeded("this fact about the pairs needs the dense analysis")
 
-    _rows = _signed = _products = _jet  # type: ignore[assignment]
+    _rows = _signed = _products = _jet
 
     @cached_property
     def stationarity(self) -> Stationarity:

@@ -133,7 +133,7 @@ class Refinement:
         return slope[fixed], (own[:, fixed] - responses @ coupling.T) * self.size
 
     def flat_directions(self) -> Array:
-        """Orthonormal columns along which the held rows and the Lagrangian are flat; some of many."""
+        """Orthonormal columns along which the held rows and the Lagrangian are flat."""
         n, (hessian, rows) = len(self.x), self._system()
         ldl, negative = factorized(hessian, rows, 0, _RIDGES[0], 1.0)
         if negative is None:

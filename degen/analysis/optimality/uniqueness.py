@@ -11,6 +11,7 @@ from degen.analysis.linear.polyhedron import Polyhedron
 from degen.analysis.multipliers.curvature import CriticalCone
 from degen.analysis.point.jet import Jet
 from degen.analysis.point.settling import refine
+from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 
 # The move of a probe, in scaled variables. Refinement may correct it by the given share, since

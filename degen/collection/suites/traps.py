@@ -1,0 +1,77 @@
+"""Programs with a feasible point that is stationary in some sense, and is no solution."""
+
+from degen.collection.models import constructed
+
+# fmt: off
+ENTRIES = [
+    constructed("m-corner", "x y", "(x - 2)^2 + (1 + x)*y^2", "x ⊥ y",
+                "The objective is flat along one ray of the pair, and falls along the other.",
+                start="0, 2", at="2, 0", tags="mpcc S",
+                traps=[("0, 0", "M", "It is the minimiser on the branch x = 0.")]),
+    constructed("double-switch", "x1 x2 y1 y2", "(x1 - 1)^2 + y1^2 + y2^2",
+                "x1 = x2; x1 ⊥ y1; x2 ⊥ y2", "An equation makes two pairs switch together.",
+                start="0, 0, 1, 2", at="1, 1, 0, 0", tags="mpcc S global",
+                traps=[("0, 0, 0, 0", "M", "It is the minimiser on three of the four branches.")]),
+    constructed("strong-saddle", "x y", "x^4 - 2*x^2 + y", "x ⊥ y",
+                "Only the curvature shows that the pair's corner is no solution.", start="0, 1",
+                at="1, 0", tags="mpcc S",
+                traps=[("0, 0", "KKT", "It is strongly stationary, and a maximiser along x.")]),
+    constructed("node", "x y", "x", "y^2 = x^2*(x + 1)",
+                "A cubic curve crosses itself on the way to the solution.", start="1, 1.5",
+                at="-1, 0", tags="licq mfcq",
+                traps=[("0, 0", "Fritz John", "The gradient vanishes where the curve crosses.")]),
+    constructed("lemniscate", "x y", "-x", "(x^2 + y^2)^2 = x^2 - y^2",
+                "The start is on one loop of a figure of eight, and the solution on the other.",
+                start="-0.8, 0.3", at="1, 0", tags="licq mfcq",
+                traps=[("0, 0", "Fritz John", "The gradient vanishes where the loops meet."),
+                       ("-1, 0", "KKT", "It is the maximiser.")]),
+    constructed("cubed-limit", "x y", "(x + 1)^2 + y^2", "(x - y)^3 <= 0",
+                "A cubed limit has no gradient on its whole boundary, which an infeasible start "
+                "must cross.", start="2, 0", at="-1, 0", tags="licq mfcq global",
+                traps=[("-1/2, -1/2", "Fritz John", "It is the least point of the boundary.")]),
+    constructed("touching-discs", "x y", "(x - 2)^2 + y^2",
+                "x^2 + (y - 1)^2 >= 1; x^2 + (y + 1)^2 >= 1",
+                "The straight way to the solution passes between two obstacles that touch.",
+                start="-2, 0.1", at="2, 0", tags="licq mfcq global",
+                traps=[("0, 0", "Fritz John", "The two gradients are opposite.")]),
+    constructed("critical-crossing", "x y", "x^3 + 3*x^4/4 + y^2", "x*y = 0",
+                "The objective has an inflection where the two axes cross.", start="1, 0.5",
+                at="-1, 0", tags="licq mfcq",
+                traps=[("0, 0", "KKT", "It has a critical multiplier, and falls to third order.")]),
+    constructed("cone-summit", "x y z", "x^2 - z^2 + z^4/2", "x^2 + y^2 = z^2",
+                "The apex of a double cone lies between four solutions.", start="0.5, 0.1, 0.1",
+                at="0, 1, 1", tags="licq mfcq",
+                traps=[("0, 0, 0", "KKT", "Every number is a multiplier at this saddle, which has "
+                        "a critical multiplier.")]),
+    constructed("inflected-curve", "x y", "y + 3*x^4/4", "y = x^3",
+                "LICQ holds everywhere, but the curve has an inflection on the way down.",
+                start="1, 1", at="-1, -1", tags="licq mfcq",
+                traps=[("0, 0", "KKT", "It has a critical multiplier, to which Newton's method "
+                        "converges linearly.")]),
+    constructed("doubled-circle", "x y", "y", "x^2 + y^2 = 1; (x^2 + y^2)^2 = 1",
+                "Two equations of rank one state one circle.", start="0.001, 1.5", at="0, -1",
+                tags="global", traps=[("0, 1", "KKT", "It is the maximiser.")]),
+    constructed("slack-saddle", "x s", "(x - 1)^2", "x = s^2",
+                "A squared slack for x >= 0 loses the sign of the bound's multiplier.",
+                start="-1, 0", at="1, 1", tags="licq mfcq global",
+                traps=[("0, 0", "KKT", "The bound is held with a multiplier of the wrong sign.")]),
+    constructed("idle-pool", "a b flow quality", "a + 3*b - 3*flow + (quality - 2)^2",
+                "a + b = flow; quality*flow = 3*a + b; flow*(quality - 2) <= 0; flow <= 1; a >= 0;"
+                "b >= 0; flow >= 0",
+                "Two feeds blend in a pool, whose quality means nothing without a flow.",
+                start="0, 0, 0, 3", at="1/2, 1/2, 1, 2", tags="licq mfcq",
+                traps=[("0, 0, 0, 2", "Fritz John", "Without a flow, the limit on quality has no "
+                        "gradient.")]),
+    constructed("idle-exchanger", "flow drop duty", "(flow^2 + drop^2 + duty^2)/4 - duty",
+                "duty = flow*drop; flow >= 0; drop >= 0",
+                "A heat duty needs both a flow and a drop in temperature.", start="0, 0, 0.5",
+                at="1, 1, 1", tags="licq mfcq",
+                traps=[("0, 0, 0", "KKT", "Neither a flow nor a drop gains anything alone.")]),
+    constructed("idle-recycle", "recycle x z", "(recycle - 1)^2 + (x - 1/2)^2 + (z - 1/2)^2",
+                "recycle*z = recycle*x; recycle >= 0",
+                "A splitter's balance also holds for any compositions if nothing is recycled.",
+                start="0.01, 0.9, 0.1", at="1, 1/2, 1/2", tags="licq mfcq global",
+                traps=[("0, 1/2, 1/2", "Fritz John", "It is the minimiser without a recycle, and "
+                        "the balance has no gradient.")]),
+]
+# fmt: on
