@@ -14,13 +14,22 @@ from degen.bench.report import Profile
 from degen.errors import require
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points
+from degen.verdicts.picture import picture
 
-__all__ = ["convergence", "dual_trajectories", "iteration_map", "performance_profiles"]
+__all__ = [
+    "convergence",
+    "dual_trajectories",
+    "feasible_set",
+    "iteration_map",
+    "performance_profiles",
+]
 
 # Okabe and Ito's colours, which stay apart under colour blindness; the dashes differ too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _GRID = 300
+# Each point of this grid is projected onto the feasible set.
+_COARSE_GRID = 121
 
 
 def styles() -> Iterable[dict[str, Any]]:
@@ -81,6 +90,39 @@ def _draw_sets(ax: Any, problem: Problem, pair: list[int]) -> None:
                     )
         ax.plot([], [], color=COLOURS[1], linewidth=2.5, label="critical multipliers")
     ax.set(xlim=limits[0], ylim=limits[1])
+
+
+def feasible_set(problem: Problem, *, ax: Any = None) -> Any:
+    """The feasible set of a problem of two variables, with its contours, solutions and traps.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    ax : object, optional
+        The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
+    found, ax = picture(problem, _COARSE_GRID, _COARSE_GRID), _axes(ax)
+    grid = np.meshgrid(*(np.linspace(a, b, _COARSE_GRID) for a, b in found.window.T))
+    with np.errstate(all="ignore"):
+        values = np.ma.masked_invalid(problem.objective(np.stack(grid, axis=-1)))
+    if values.count() and values.min() < values.max():
+        ax.contour(*grid, values, colors="0.6", linewidths=0.5, linestyles="-", zorder=3)
+    ax.plot(*found.feasible.T, "s", color=COLOURS[5], markersize=2.5, label="feasible")
+    for points, marker, colour, label in (
+        (found.traps, "X", COLOURS[1], "trap"),
+        (found.solutions, "*", COLOURS[6], "solution"),
+    ):
+        if len(points):
+            ax.plot(*points.T, marker, color=colour, markersize=10, zorder=4, label=label)
+    (across, up), (xlabel, ylabel) = found.window.T, problem.variables
+    ax.set(xlim=across, ylim=up, xlabel=xlabel, ylabel=ylabel, title=problem.name, aspect=1)
+    return ax
 
 
 def dual_trajectories(

@@ -66,7 +66,7 @@ def parametrize(
     return pytest.mark.parametrize(("problem", "start"), cases)
 
 
-def check_cases(*, skip: Iterable[str] = (), seed: int = 0) -> Any:
+def check_cases(*, skip: Iterable[str] = (), seed: int = 0, edition: int | None = None) -> Any:
     """A pytest mark that passes the cases of ``degen check`` as ``problem`` and ``start``.
 
     Parameters
@@ -75,6 +75,8 @@ def check_cases(*, skip: Iterable[str] = (), seed: int = 0) -> Any:
         Problems, cases or kinds of case to leave out, as ``--skip`` takes them.
     seed : int, optional
         The seed of the random draws.
+    edition : int, optional
+        That of the collection; by default the latest.
 
     Returns
     -------
@@ -82,7 +84,7 @@ def check_cases(*, skip: Iterable[str] = (), seed: int = 0) -> Any:
         The mark.
     """
     pytest = require("pytest", "test")
-    cases = [pytest.param(c.problem, c.start, id=c.name) for c in all_cases(skip, seed)]
+    cases = [pytest.param(c.problem, c.start, id=c.name) for c in all_cases(skip, seed, edition)]
     return pytest.mark.parametrize(("problem", "start"), cases)
 
 

@@ -8,12 +8,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from degen import collection
 from degen.analysis import analyze
 from degen.bench.fingerprints import fingerprint
-from degen.bench.report import ACCURACY, is_verified
+from degen.bench.report import ACCURACY, is_verified, twin_weights
 from degen.bench.store import Row, read, read_settings
 from degen.collection.tags import derived_tags, kinds_of
+from degen.collection.twins import first_twin
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 
@@ -22,11 +25,15 @@ UNKNOWN = "not known"
 
 @dataclass
 class Tally:
-    """The problems of one kind, and each solver's runs and verified runs on them."""
+    """The problems of one kind, and each solver's runs and verified runs on them.
+
+    ``weighted`` has the same two counts, with twins weighing as much together as one problem.
+    """
 
     problems: set[str] = field(default_factory=set)
     runs: Counter[str] = field(default_factory=Counter)
     verified: Counter[str] = field(default_factory=Counter)
+    weighted: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
 
 
 def _kinds(name: str, stored: str, problem: Problem | None, solved: Row | None) -> list[str]:
@@ -76,6 +83,7 @@ def breakdown(
                 first_solved[name] = row
     solvers = [name for name, _ in settings["solvers"]]
     by_kind: dict[str, Tally] = {}
+    weights = twin_weights(by_problem)
     for name, tally in by_problem.items():
         problem = given.get(name)
         if problem is not None and fingerprint(problem) != stored[name]:
@@ -85,18 +93,26 @@ def breakdown(
             total.problems.add(name)
             total.runs.update(tally.runs)
             total.verified.update(tally.verified)
+            for solver, runs in tally.runs.items():
+                counts = weights[name] * np.array([runs, tally.verified[solver]])
+                total.weighted[solver] = total.weighted.get(solver, 0) + counts
     return dict(sorted(by_kind.items(), key=lambda item: item[0].lower()))
 
 
 def shares_of(by_kind: dict[str, Tally], solver: str) -> dict[str, float]:
     """The share of one solver's runs that were verified, for each kind."""
-    return {k: t.verified[solver] / t.runs[solver] for k, t in by_kind.items() if t.runs[solver]}
+    counts = {kind: t.weighted[solver] for kind, t in by_kind.items() if solver in t.weighted}
+    return {kind: float(verified / runs) for kind, (runs, verified) in counts.items()}
 
 
 def breakdown_table(by_kind: dict[str, Tally]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
     solvers = list(next(iter(by_kind.values()), Tally()).runs)
     shares = [shares_of(by_kind, solver) for solver in solvers]
     return ("kind of degeneracy", "problems", *solvers), [
-        (kind, len(tally.problems), *(f"{s[kind]:.1%}" if kind in s else "-" for s in shares))
+        (
+            kind,
+            len(set(map(first_twin, tally.problems))),
+            *(f"{s[kind]:.1%}" if kind in s else "-" for s in shares),
+        )
         for kind, tally in by_kind.items()
     ]

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from degen.bench.store import Row
+from degen.collection.twins import first_twin
 
 ACCURACY = 1e-7
 _STATIONARY = 1e-6
+TRAP_HEADINGS = ("solver", "problem", "runs", "trap")
 MEASURES = {
     "objective": "objective evaluations",
     "nit": "iterations",
@@ -60,6 +62,8 @@ def _median(histogram: Counter[float]) -> float | None:
 class Summary:
     """One solver's runs. Shares are of all runs; medians are of finished ones, to three digits.
 
+    In the shares, twins weigh as much together as one problem.
+
     Attributes
     ----------
     solver : str
@@ -106,6 +110,27 @@ def is_false_claim(row: Row, accuracy: float = ACCURACY) -> bool:
     return bool(row.get("claimed")) and not is_verified(row, accuracy) and not is_stationary
 
 
+def twin_weights(names: Iterable[str]) -> dict[str, float]:
+    """What each problem weighs, so that twins among these count once."""
+    firsts = {name: first_twin(name) for name in names}
+    sizes = Counter(firsts.values())
+    return {name: 1 / sizes[first] for name, first in firsts.items()}
+
+
+def trapped(rows: Iterable[Row]) -> list[tuple[object, ...]]:
+    """The runs that ended in a trap, under `TRAP_HEADINGS`."""
+    counts = Counter((r["solver"], r["problem"], str(r["trap"])) for r in rows if r.get("trap"))
+    return [(solver, name, runs, trap) for (solver, name, trap), runs in sorted(counts.items())]
+
+
+def _share(by_problem: dict[str, Counter[str]], what: str) -> float:
+    weights = twin_weights(by_problem)
+    part, whole = (
+        sum(weights[p] * t[key] for p, t in by_problem.items()) for key in (what, "runs")
+    )
+    return part / whole
+
+
 def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summary]:
     """What each solver claimed, beside what was verified. ``evaluations`` are of the objective.
 
@@ -123,16 +148,20 @@ def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summar
     """
     totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
     histograms: defaultdict[tuple[str, str], Counter[float]] = defaultdict(Counter)
+    by_problem: defaultdict[str, dict[str, Counter[str]]] = defaultdict(
+        lambda: defaultdict(Counter)
+    )
     first: dict[str, int] = {}
     measures = ("distance", "nit", "objective", "seconds")
     for row in rows:
         solver, verified = row["solver"], is_verified(row, accuracy)
         first[solver] = min(row["index"], first.setdefault(solver, row["index"]))
         false = is_false_claim(row, accuracy)
+        by_problem[solver][row.get("problem", "")].update(
+            runs=1, claimed=int(bool(row.get("claimed"))), verified=int(verified)
+        )
         totals[solver].update(
             runs=1,
-            claimed=int(bool(row.get("claimed"))),
-            verified=int(verified),
             false=int(false),
             inaccurate=int(bool(row.get("claimed")) and not verified and not false),
             lost=int(row["outcome"] != "finished"),
@@ -145,8 +174,8 @@ def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summar
         Summary(
             solver,
             t["runs"],
-            t["claimed"] / t["runs"],
-            t["verified"] / t["runs"],
+            _share(by_problem[solver], "claimed"),
+            _share(by_problem[solver], "verified"),
             t["false"],
             t["lost"],
             _median(histograms[solver, "distance"]),
@@ -215,17 +244,18 @@ def performance_profiles(
     best = {
         p: min((m for (_, q), m in means.items() if q == p), default=math.inf) for p in problems
     }
-    profiles = {}
+    profiles, weights = {}, twin_weights(problems)
     for solver in dict.fromkeys(
         solver for solver, _ in sorted(cells, key=lambda key: cells[key][3])
     ):
         steps = sorted(
-            (mean / best[p], cells[s, p][1] / cells[s, p][0])
+            (mean / best[p], weights[p] * cells[s, p][1] / cells[s, p][0])
             for (s, p), mean in means.items()
             if s == solver
         )
         shares = [
-            sum(share for _, share in steps[: i + 1]) / len(problems) for i in range(len(steps))
+            sum(share for _, share in steps[: i + 1]) / len(set(map(first_twin, problems)))
+            for i in range(len(steps))
         ]
         profiles[solver] = Profile(tuple(factor for factor, _ in steps), tuple(shares))
     return profiles

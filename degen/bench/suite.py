@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import pickle
@@ -14,7 +15,7 @@ from degen import collection
 from degen.bench import lookup, trial, workers
 from degen.bench.execution import Job, Progress, Task, execute
 from degen.bench.fingerprints import digest, fingerprint
-from degen.bench.store import Row
+from degen.bench.store import Row, read_settings
 from degen.collection.starts import random_start
 from degen.model.problem import Problem
 
@@ -32,6 +33,15 @@ def _distinct(names: list[str], kind: str) -> None:
         raise ValueError(f"two {kind}s are named {repeated[0]}; give them different names")
 
 
+def stored_edition(path: str | os.PathLike[str], suite: str) -> int | None:
+    """That with which an existing benchmark began, so that "all" means what it meant then."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        if suite.lower() == "all":  # a file that is no benchmark is refused when it is resumed
+            stored = read_settings(path)["problems"]
+            return collection.edition_of(name.partition("~")[0] for name, _ in stored)
+    return None
+
+
 def benchmark(
     solvers: Solvers,
     problems: Iterable[Problem | str] | None = None,
@@ -43,6 +53,7 @@ def benchmark(
     time_limit: float = 60.0,
     suite: str = "papers",
     first_start: int = 0,
+    edition: int | None = None,
 ) -> Job:
     if (
         starts < 1
@@ -61,7 +72,7 @@ def benchmark(
             )
         )
     listed = (
-        collection.problems(suite)
+        collection.problems(suite, edition=edition)
         if problems is None
         else [problems]
         if isinstance(problems, str | Problem)
@@ -117,6 +128,7 @@ def run(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    edition: int | None = None,
 ) -> None:
     """Run solvers from `degen.random_start` into a results file, resuming it if it exists.
 
@@ -144,7 +156,7 @@ def run(
     time_limit : float, optional
         Seconds for each call of a solver.
     suite : str, optional
-        "papers", "mpcc", "classical", "literature" or "all".
+        One of those of `degen.names`.
     first_start : int, optional
         The number of the first start.
     jobs : int, optional
@@ -153,6 +165,8 @@ def run(
         The address of a Dask scheduler to run on.
     progress : callable, optional
         ``progress(done, total)``, called after each run.
+    edition : int, optional
+        The collection's; by default that of an existing results file, and else the latest.
     """
     job = benchmark(
         solvers,
@@ -164,5 +178,6 @@ def run(
         time_limit=time_limit,
         suite=suite,
         first_start=first_start,
+        edition=stored_edition(path, suite) if edition is None and problems is None else edition,
     )
     execute(job, path, jobs=jobs, scheduler=scheduler, progress=progress)

@@ -24,6 +24,7 @@ from degen.verdicts.answers import Answer, read_answer
 from degen.verdicts.assessment import assess
 from degen.verdicts.facts import plain
 from degen.verdicts.judgement import judge_answer
+from degen.verdicts.traps import trap_at
 from degen.verdicts.usual_test import fitting_multiplier, least_residual, usual_error
 
 
@@ -115,6 +116,7 @@ def trial(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> Ro
         "status": answer.status,
         "kind": judgement and judgement.kind,
         "evidence": judgement.evidence if judgement and judgement.is_defect else None,
+        "trap": None if found.verdict or not (trap := trap_at(problem, x)) else str(trap),
         "x": x,
         "y": y,
         "nit": None if field("nit") is None else int(field("nit")),

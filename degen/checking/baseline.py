@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from degen.checking.findings import Finding
+from degen.collection import editions
 from degen.formats.problem_file import encoding_of
 from degen.verdicts.judgement import DEFECTS
 
@@ -19,15 +20,18 @@ def entries(findings: Iterable[Finding]) -> set[Entry]:
     return {(f.case.name, f.judgement.kind) for f in findings if f.judgement.is_defect}
 
 
-def write(path: Path, solver: str, defects: set[Entry]) -> None:
+def write(path: Path, solver: str, defects: set[Entry], edition: int) -> None:
     """One defect to a line, so that a change is a small diff."""
     lines = ",\n".join(f"  {json.dumps({'case': c, 'kind': k})}" for c, k in sorted(defects))
-    header = json.dumps({"format": FORMAT, "version": VERSION, "solver": solver})[:-1]
+    header = json.dumps(
+        {"format": FORMAT, "version": VERSION, "solver": solver, "edition": edition}
+    )[:-1]
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(f'{header}, "defects": [\n{lines}\n]}}\n', encoding="utf-8")
 
 
-def read(path: Path) -> set[Entry]:
+def read(path: Path) -> tuple[set[Entry], int]:
+    """The defects, and the edition of the collection on which they were found."""
     data = path.read_bytes()
     try:
         stored = json.loads(data.decode(encoding_of(data[:4])))
@@ -49,4 +53,8 @@ def read(path: Path) -> set[Entry]:
             raise ValueError(f'{path}: defect {number} needs a "case" and a "kind", as text')
         if entry["kind"] not in DEFECTS:
             raise ValueError(f"{path}: defect {number} has the unknown kind {entry['kind']!r}")
-    return {(entry["case"], entry["kind"]) for entry in defects}
+    try:
+        edition = editions.checked(stored.get("edition", 1))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    return {(entry["case"], entry["kind"]) for entry in defects}, edition

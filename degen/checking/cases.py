@@ -79,13 +79,19 @@ class Case:
             return frozenset(k for k, has in TRAITS.items() if has(self.problem, self.start.x))
 
 
-def all_cases(skip: Iterable[str] = (), seed: int = 0) -> list[Case]:
+def all_cases(skip: Iterable[str] = (), seed: int = 0, edition: int | None = None) -> list[Case]:
     """Without those that have a trait, a problem or a name in ``skip``."""
     cases = [Case.of(problem) for problem in edge_cases()]
-    for problem in (*collection.problems(collection.UNSOLVABLE), *collection.problems("all")):
+    solvable = collection.problems("all", edition=edition)
+    for problem in (*collection.problems(collection.UNSOLVABLE), *solvable):
         cases += [Case.of(problem, number, seed) for number in range(STARTS)]
     skipped = {skip} if isinstance(skip, str) else set(skip)
-    known = {*TRAITS, *(case.name for case in cases), *(case.problem.name for case in cases)}
+    known = {
+        *TRAITS,
+        *(case.name for case in cases),
+        *(case.problem.name for case in cases),
+        *collection.names("all"),
+    }
     for word in sorted(skipped - known):
         raise UnknownName("case", word, known, f"Give a problem, or one of {', '.join(TRAITS)}")
     traits = skipped & set(TRAITS)

@@ -79,7 +79,7 @@ def finding(case: Case, row: Row, time_limit: float) -> Finding:
         return Finding(
             case, Judgement("skipped", f"the answer could not be judged: {row['error']}")
         )
-    return Finding(case, Judgement(row["kind"], row["evidence"], row["cause"]))
+    return Finding(case, Judgement(row["kind"], row["evidence"], row["cause"], row["trap"]))
 
 
 def _size(found: Finding) -> int:

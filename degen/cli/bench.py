@@ -16,9 +16,11 @@ from degen import bench as runner
 from degen import plots
 from degen.bench.kinds import breakdown_table, shares_of
 from degen.bench.page import write_page
-from degen.bench.report import ACCURACY, MEASURES
+from degen.bench.report import ACCURACY, MEASURES, TRAP_HEADINGS, trapped
+from degen.bench.suite import stored_edition
 from degen.bench.workers import available_cores
 from degen.cli.common import (
+    Edition,
     Jobs,
     Json,
     Scheduler,
@@ -70,7 +72,7 @@ def summary_cells(summaries: Iterable[runner.Summary]) -> Iterator[tuple[object,
 
 
 def _problems(
-    texts: list[str], where: list[str], without: list[str], suite: str
+    texts: list[str], where: list[str], without: list[str], suite: str, edition: int | None
 ) -> list[tuple[str, degen.Problem]]:
     """Each problem, after the text that names it in a command."""
     wanted: dict[str, Any] = {}
@@ -82,7 +84,7 @@ def _problems(
     if texts and (where or suite != "papers"):
         raise ValueError(f"give --problem or {'--where' if where else '--suite'}, not both")
     found = [(text, find_problem(text)) for text in with_folders_listed(texts)] or [
-        (problem.name, problem) for problem in degen.problems(suite, **wanted)
+        (problem.name, problem) for problem in degen.problems(suite, edition=edition, **wanted)
     ]
     names = {problem.name for _, problem in found}
     dropped = {name if name in names else degen.get(name).name for name in without}
@@ -156,6 +158,7 @@ def bench(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     json: Json = False,
+    edition: Edition = None,
 ) -> None:
     """Run solvers over problems and seeded starts, and verify what they claim.
 
@@ -168,7 +171,8 @@ def bench(
         raise ValueError(f"there is no folder {report.parent} for the report")
     if report and report.resolve() == out.resolve():
         raise ValueError("--report would overwrite the results; give it a file of its own")
-    named = _problems(problem or [], where or [], without or [], suite)
+    edition = stored_edition(out, suite) if edition is None else edition
+    named = _problems(problem or [], where or [], without or [], suite, edition)
     if disguise:
         named = [
             (f"{text}~{1000 * seed + i}", degen.disguise(p, seed=1000 * seed + i))
@@ -200,19 +204,32 @@ def bench(
     summaries = runner.summarize(runner.read(out), accuracy=accuracy)
     _report_losses(out)
     by_kind = runner.breakdown(out, chosen, accuracy=accuracy)
+    traps = trapped(runner.read(out))
     if json:
-        print_json([asdict(s) | {"by_kind": shares_of(by_kind, s.solver)} for s in summaries])
+        caught = [dict(zip(TRAP_HEADINGS, cells, strict=True)) for cells in traps]
+        print_json(
+            [
+                asdict(s)
+                | {"by_kind": shares_of(by_kind, s.solver)}
+                | {"traps": [entry for entry in caught if entry["solver"] == s.solver]}
+                for s in summaries
+            ]
+        )
     else:
         print_table(HEADINGS, summary_cells(summaries), right=range(1, len(HEADINGS)))
         print(
             f"\nVerified: within {accuracy:g} of a local solution. The last four columns are "
-            "medians.\n"
+            "medians. Twins count as one problem in the shares.\n"
         )
         headings, cells = breakdown_table(by_kind)
         print_table(headings, cells, right=range(1, len(headings)))
         print("\nThe share of runs that were verified. A problem may be of several kinds.")
+        if traps:
+            print()
+            print_table(TRAP_HEADINGS, traps, right=(2,))
     if report:
         tables = [(HEADINGS, list(summary_cells(summaries))), breakdown_table(by_kind)]
+        tables += [(TRAP_HEADINGS, traps)] * bool(traps)
         write_page(report, out, tables, {p.name: text for text, p in named}, accuracy)
     if figure is not None:
         profiles = runner.performance_profiles(

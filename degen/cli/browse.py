@@ -9,11 +9,21 @@ from typing import Annotated, Any
 import typer
 
 import degen
-from degen import adapters
-from degen.cli.common import Json, NameOrFile, Seed, Suite, find_problem, print_json, print_table
+from degen import adapters, plots
+from degen.cli.common import (
+    Edition,
+    Json,
+    NameOrFile,
+    Seed,
+    Suite,
+    find_problem,
+    print_json,
+    print_table,
+)
 from degen.collection import UNSOLVABLE, properties, tags_of
 from degen.collection.tags import stationarity_of
 from degen.verdicts.facts import problem_facts
+from degen.verdicts.picture import as_text
 
 
 def _filter(name: str, meaning: str) -> Any:
@@ -41,6 +51,8 @@ def list_problems(
     max_n: Annotated[int | None, typer.Option(help="The greatest number of variables.")] = None,
     suite: Suite = "papers",
     json: Json = False,
+    traps: Annotated[bool | None, _filter("traps", "with traps")] = None,
+    edition: Edition = None,
 ) -> None:
     """List the problems of the collection.
 
@@ -60,6 +72,8 @@ def list_problems(
         stationarity=stationarity,
         min_n=min_n,
         max_n=max_n,
+        traps=traps,
+        edition=edition,
     )
     if json:
         print_json(
@@ -104,12 +118,22 @@ def describe_tags(name: str) -> str:
     return ", ".join(word for word, holds in words.items() if holds)
 
 
-def show(name: NameOrFile, json: Json = False) -> None:
-    """Show a problem's formulas and what is known of its solutions.
+def show(
+    name: NameOrFile,
+    json: Json = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw a problem of two variables into this image.")
+    ] = None,
+) -> None:
+    """Show a problem's formulas and what is known of it, and draw one of two variables.
 
     Example: degen show hs13
     """
     problem = find_problem(name)
+    if plot:
+        figure, (axes,) = plots.new_figure(size=(4.5, 4.5))
+        plots.feasible_set(problem, ax=axes).legend(loc="upper right")
+        figure.savefig(plot, dpi=130)
     facts = problem_facts(problem)
     if json:
         print_json(facts)
@@ -117,6 +141,8 @@ def show(name: NameOrFile, json: Json = False) -> None:
     rows = [
         (problem.name, problem.source),
         *[("aliases", ", ".join(problem.aliases))] * bool(problem.aliases),
+        *[("twins", ", ".join(problem.twins))] * bool(problem.twins),
+        *[("multiplicity", str(problem.multiplicity))] * bool(problem.multiplicity),
         *[(problem.notes.outcome or "degenerate", problem.degeneracy)] * bool(problem.degeneracy),
         ("", ""),
     ]
@@ -133,7 +159,10 @@ def show(name: NameOrFile, json: Json = False) -> None:
         (f"also {'global' if piece.is_global else 'local'}", str(piece))
         for piece in problem.solution_pieces
     ]
+    rows += [row for trap in problem.traps for row in (("", ""), ("trap", str(trap)))]
     print_table(("", ""), rows)
+    if problem.n == 2:
+        print(f"\n{as_text(problem)}")
 
 
 def export(
@@ -145,6 +174,7 @@ def export(
     seed: Seed = 0,
     suite: Suite = "papers",
     json: Json = False,
+    edition: Edition = None,
 ) -> None:
     """Write AMPL .nl files, each with a JSON file of the known facts.
 
@@ -153,7 +183,8 @@ def export(
     Example: degen export hs13 chain-100 --out nl
     """
     written: list[Path] = []
-    for problem in [find_problem(name) for name in names] if names else degen.problems(suite):
+    given = [find_problem(name) for name in names or ()]
+    for problem in given or degen.problems(suite, edition=edition):
         try:
             start = degen.random_start(problem, seed=seed).x if problem.start is None else None
             written += adapters.export(problem, out, start)

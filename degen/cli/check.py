@@ -21,7 +21,8 @@ from degen.checking.cases import TRAITS, all_cases
 from degen.checking.findings import Finding, defects_by_cause, shared_traits
 from degen.checking.junit import write_junit
 from degen.checking.reproducers import write_reproducer
-from degen.cli.common import Jobs, Json, Scheduler, Seed, print_json, progress_bar
+from degen.cli.common import Edition, Jobs, Json, Scheduler, Seed, print_json, progress_bar
+from degen.collection import editions
 from degen.errors import UnknownName
 from degen.formats.problem_writer import problem_text
 from degen.verdicts.judgement import KINDS
@@ -40,6 +41,7 @@ Skip = Annotated[
     typer.Option(help=f"A kind of case to leave out; repeat for more: {', '.join(TRAITS)}."),
 ]
 TimeLimit = Annotated[float, typer.Option(help="Seconds after which a run counts as a hang.")]
+_MOST_TRAPS = 8
 _WRAPPER = textwrap.TextWrapper(100, "  ", "    ", break_long_words=False, break_on_hyphens=False)
 
 
@@ -96,6 +98,18 @@ class _Report:
         print()
 
 
+def _print_traps(trapped: Sequence[Finding]) -> None:
+    if trapped:
+        print(
+            f"in a trap, which alone is no defect ({len(trapped)} case{'s' * (len(trapped) > 1)})"
+        )
+        for found in trapped[:_MOST_TRAPS]:
+            print(_WRAPPER.fill(f"{found.case.name}: {found.judgement.trap}"))
+        if rest := [found.case.name for found in trapped[_MOST_TRAPS:]]:
+            print(_WRAPPER.fill(f"Also: {listed(rest)}; --json has all"))
+        print()
+
+
 def _require_distinct(*paths: Path | None) -> None:
     given = [path.resolve() for path in paths if path]
     if len(set(given)) < len(given):
@@ -119,6 +133,7 @@ def check(
     time_limit: TimeLimit = checking.TIME_LIMIT,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    edition: Edition = None,
     json: Json = False,
 ) -> None:
     """Find a solver's defects on the collection, on unsolvable problems and on edge cases.
@@ -127,8 +142,9 @@ def check(
     """
     _require_distinct(baseline, junit, report, out)
     is_stored = baseline is not None and baseline.exists()
-    accepted = baselines.read(baseline) if baseline and is_stored else set()
-    cases = all_cases(skip or (), seed)
+    accepted, stored = baselines.read(baseline) if baseline and is_stored else (set(), None)
+    edition = editions.checked(stored if edition is None else edition)
+    cases = all_cases(skip or (), seed, edition)
     for word in only or ():
         if not any(word in (case.name, case.problem.name) for case in cases):
             raise UnknownName("case", word, {c.problem.name for c in cases}, "See the manual")
@@ -145,7 +161,7 @@ def check(
         )
     present = baselines.entries(findings)
     if baseline and not is_stored:
-        baselines.write(baseline, solver, accepted := present)
+        baselines.write(baseline, solver, accepted := present, edition)
     ran = {found.case.name for found in findings if found.judgement.kind != "skipped"}
     mended = sorted(entry for entry in accepted - present if entry[0] in ran)
     summary = _Report(chosen, findings, accepted)
@@ -160,11 +176,14 @@ def check(
         write_findings(report, solver, rows)
     tally = Counter(found.judgement.kind for found in findings)
     counts = {kind: tally[kind] for kind in KINDS if tally[kind]}
+    trapped = [found for found in findings if found.judgement.trap]
     if json:
         print_json(
             {
                 "solver": solver,
+                "edition": edition,
                 "counts": counts,
+                "traps": [{"case": f.case.name, "trap": f.judgement.trap} for f in trapped],
                 "defects": list(map(summary.facts, summary.defects)),
                 "mended": [{"case": case, "kind": kind} for case, kind in mended],
             }
@@ -172,7 +191,12 @@ def check(
     else:
         for group in defects_by_cause([f for f in findings if summary.is_new(f) or not is_stored]):
             summary.print_group(group)
+        _print_traps(trapped)
         print(f"{len(findings)} cases: {', '.join(f'{n} {kind}' for kind, n in counts.items())}.")
+        if stored is not None and edition < editions.LATEST:
+            print(
+                f"These are the cases of edition {edition}; --edition {editions.LATEST} has more."
+            )
         if mended:
             print(f"Mended since the baseline: {', '.join(f'{c} ({k})' for c, k in mended)}.")
         if baseline and not is_stored:

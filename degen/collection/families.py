@@ -3,34 +3,14 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from fractions import Fraction
 
-from degen.collection.models import Model, ModelProblem, each, names
+from degen.collection import applications, editions
+from degen.collection.models import Model, ModelProblem, each, member, names
 from degen.errors import UnknownName
 
 SMALLEST, LARGEST = 10, 100_000
-
-
-def _model(
-    name: str, solution: dict[str, Fraction | int], terms: Iterable[str], rows: Iterable[str],
-    why: str, tags: str, rank_deficit: int,
-) -> Model:  # fmt: skip
-    # No start is at a solution, and neighbours differ.
-    start = [value + Fraction(1 + i % 3, 2) for i, value in enumerate(solution.values())]
-    return Model(
-        f"{name}-{len(solution)}",
-        " ".join(solution),
-        " + ".join(terms),
-        "; ".join(rows),
-        f"degen, the family {name}",
-        why,
-        start=", ".join(map(str, start)),
-        at=", ".join(map(str, solution.values())),
-        tags=f"{tags} global",
-        radius=1.0,
-        rank_deficit=rank_deficit,
-    )
 
 
 def _network(size: int) -> Model:
@@ -53,7 +33,7 @@ def _network(size: int) -> Model:
         rows.append(f"a{i + 1} + b{i + 1} - {inflow} = {supply}")
     solution: dict[str, Fraction | int] = {f"{p}{i + 1}": v for (p, i), v in flow.items()}
     rows += [f"{variable} >= 0" for variable in solution]
-    return _model("network", solution, terms, rows, "The balances of all nodes sum to 0.", "", 1)
+    return member("network", solution, terms, rows, "The balances of all nodes sum to 0.", "", 1)
 
 
 def _control(size: int) -> Model:
@@ -69,7 +49,7 @@ def _control(size: int) -> Model:
         terms += [f"(x{t} - {target})^2/2", f"(u{t} - ({control - 1}))^2/2"]
         rows += [f"x{t} = {f'x{t - 1}/2 + ' * (t > 1)}u{t}", f"x{t} <= 1"]
     why = "The state rests on its bound for half of the time, with a zero multiplier."
-    return _model("control", solution, terms, rows, why, "licq mfcq weak", 0)
+    return member("control", solution, terms, rows, why, "licq mfcq weak", 0)
 
 
 def _obstacle(size: int) -> Model:
@@ -90,12 +70,12 @@ def _obstacle(size: int) -> Model:
         neighbours = "".join(f" - y{j}" for j in (i - 1, i + 1) if 1 <= j <= count)
         rows.append(f"y{i} ⊥ 3*y{i}{neighbours} - u{i}")
     why = "A third of the pairs are biactive: the string touches the floor without a force."
-    return _model("obstacle", solution, terms, rows, why, "mpcc S weak", count)
+    return member("obstacle", solution, terms, rows, why, "mpcc S weak", count)
 
 
 def _chain(size: int) -> Model:
     """Every y is a multiplier, and is critical where a tridiagonal determinant vanishes."""
-    return _model(
+    return member(
         "chain",
         dict.fromkeys(names("x", size).split(), 1),
         [each("(x# - 1)^2", size, " + ")],
@@ -120,7 +100,7 @@ def _bilevel(size: int) -> Model:
         terms += [f"(x{i} - x{i - 1} - ({x - leader[i - 2]}))^2/2"] * (i > 1)
         rows += [f"y{i} - x{i} = l{i}", f"y{i} ⊥ l{i}"]
     why = "The followers' conditions are pairs, of which a third are biactive."
-    return _model("bilevel", solution, terms, rows, why, "mpcc S weak", len(leader))
+    return member("bilevel", solution, terms, rows, why, "mpcc S weak", len(leader))
 
 
 FAMILIES: dict[str, Callable[[int], Model]] = {
@@ -129,18 +109,31 @@ FAMILIES: dict[str, Callable[[int], Model]] = {
     "obstacle": _obstacle,
     "chain": _chain,
     "bilevel": _bilevel,
+    "friction": applications.friction,
+    "flowsheet": applications.flowsheet,
+    "truss": applications.truss,
+    "dae": applications.dae,
+    "factorization": applications.factorization,
 }
+# Each edition has so many of them.
+_COUNTS = {1: 5, 2: 10}
+_IN_THREES = ("bilevel", "friction", "flowsheet", "truss", "dae")
 
 
-def families() -> list[str]:
+def families(*, edition: int | None = None) -> list[str]:
     """The names that `family` takes.
+
+    Parameters
+    ----------
+    edition : int, optional
+        That of the collection; by default the latest.
 
     Returns
     -------
     list of str
         The names.
     """
-    return list(FAMILIES)
+    return list(FAMILIES)[: _COUNTS[editions.checked(edition)]]
 
 
 def family(name: str, size: int) -> ModelProblem:
@@ -166,8 +159,8 @@ def family(name: str, size: int) -> ModelProblem:
     """
     if (key := str(name).strip().lower()) not in FAMILIES:
         raise UnknownName("family", name, FAMILIES)
-    # A member's name must give it again, and the smallest bilevel program has 9 variables.
-    smallest = SMALLEST - (key == "bilevel")
+    # A member's name must give it again, and some have only 9 variables.
+    smallest = SMALLEST - (key in _IN_THREES)
     if not isinstance(size, numbers.Integral) or not smallest <= size <= LARGEST:
         raise ValueError(f"size must be a whole number from {SMALLEST} to {LARGEST}; got {size!r}")
     return ModelProblem(FAMILIES[key](int(size)))

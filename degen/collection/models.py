@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -81,7 +83,7 @@ class ModelProblem(Listed):
         if "." in entry.at:
             x = to_many_digits(self._stated, x)
         is_isolated = "not-isolated" not in tags
-        is_global = "global" in tags or entry.minimize == "0" or None
+        is_global: bool | None = "global" in tags or entry.minimize == "0" or None
         is_global = False if "not-global" in tags else is_global
         point: KnownPoint = KnownSolution(x, is_global, is_isolated, is_local=True)
         if entry.rank_deficit is not None and entry.n > LARGEST_EXACT:
@@ -102,6 +104,28 @@ def constructed(
     name: str, variables: str, minimize: str, rows: str, why: str, **rest: Any
 ) -> Model:
     return Model(name, variables, minimize, rows, CONSTRUCTED, why, **rest)
+
+
+def member(
+    name: str, solution: dict[str, Fraction | int], terms: Iterable[str], rows: Iterable[str],
+    why: str, tags: str, rank_deficit: int,
+) -> Model:  # fmt: skip
+    """One of a family."""
+    # No start is at a solution, and neighbours differ.
+    start = [value + Fraction(1 + i % 3, 2) for i, value in enumerate(solution.values())]
+    return Model(
+        f"{name}-{len(solution)}",
+        " ".join(solution),
+        " + ".join(terms),
+        "; ".join(rows),
+        f"degen, the family {name}",
+        why,
+        start=", ".join(map(str, start)),
+        at=", ".join(map(str, solution.values())),
+        tags=f"{tags} global",
+        radius=1.0,
+        rank_deficit=rank_deficit,
+    )
 
 
 def names(stem: str, count: int) -> str:

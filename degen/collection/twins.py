@@ -1,6 +1,12 @@
-"""The entries that are one problem, up to the names, order and units of variables and functions."""
+"""The entries that are one problem, up to the names, order and units of variables and rows."""
 
-TWINS: tuple[tuple[str, ...], ...] = ()
+TWINS = (
+    ("is09-4.7", "kth1"),
+    ("isu16-6.1", "tiny-slope"),
+    ("scale1", "scale4", "scale5", "scholtes3"),
+    ("scale2", "scale3"),
+    ("bard2", "bard2m"),
+)
 
 
 def twins_of(name: str) -> tuple[str, ...]:

@@ -191,4 +191,10 @@ def problem_facts(
         ],
         "degeneracy": problem.degeneracy or None,
         "solution_pieces": pieces,
+        "traps": [
+            {"x": plain(_ordered(trap.x, columns)), "kind": trap.kind, "why": trap.why}
+            for trap in problem.traps
+        ],
+        "twins": list(problem.twins),
+        "multiplicity": problem.multiplicity,
     }

@@ -7,7 +7,7 @@ than any solver's tolerances, and each defect comes with evidence that needs no 
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from degen.verdicts import feasibility, wording
 from degen.verdicts.answers import DIVERGING, Answer, read_answer
 from degen.verdicts.assessment import Assessment, assess, excess_and_reach
 from degen.verdicts.slips import Fit
+from degen.verdicts.traps import trap_at
 from degen.verdicts.usual_test import fitting_multiplier, usual_error
 
 # From the worst to the best.
@@ -63,11 +64,14 @@ class Judgement:
         Why, in a form that can be checked with any other tool.
     cause : str
         For a defect, a few words that are the same for defects that are probably one bug.
+    trap : str
+        The one of the problem's `traps` that x is in, in words; else "".
     """
 
     kind: str
     evidence: str
     cause: str = ""
+    trap: str = ""
 
     @property
     def is_defect(self) -> bool:
@@ -234,16 +238,25 @@ def _of_unboundedness(problem: Problem, answer: Answer) -> Judgement:
     return Judgement("gave up", "it says unbounded, and no lower bound on the objective is known")
 
 
+def _of_the_claim(problem: Problem, answer: Answer, found: Assessment | None) -> Judgement:
+    if answer.claim == "infeasible":
+        return _of_infeasibility(problem, answer.x)
+    if answer.claim == "unbounded":
+        return _of_unboundedness(problem, answer)
+    if answer.claim == "gave up" or answer.x is None:
+        return Judgement("gave up", f"it says: {answer.status or 'no success'}")
+    return _of_a_success(problem, answer.x, answer.y, found or assess(problem, answer.x))
+
+
 def judge_answer(problem: Problem, answer: Answer, found: Assessment | None = None) -> Judgement:
     """``found`` is the assessment of the answer's x, if one is at hand."""
     with np.errstate(all="ignore"):
-        if answer.claim == "infeasible":
-            return _of_infeasibility(problem, answer.x)
-        if answer.claim == "unbounded":
-            return _of_unboundedness(problem, answer)
-        if answer.claim == "gave up" or answer.x is None:
-            return Judgement("gave up", f"it says: {answer.status or 'no success'}")
-        return _of_a_success(problem, answer.x, answer.y, found or assess(problem, answer.x))
+        judgement, trap = _of_the_claim(problem, answer, found), trap_at(problem, answer.x)
+    if trap is None or judgement.kind == "right":
+        return judgement
+    kind = "stationary" if judgement.kind == "inaccurate" else judgement.kind
+    evidence = f"{judgement.evidence}; it ended in a trap, {trap}"
+    return replace(judgement, kind=kind, evidence=evidence, trap=str(trap))
 
 
 def judge(problem: Problem, answer: Any) -> Judgement:

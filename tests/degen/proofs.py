@@ -12,6 +12,8 @@ from scipy import sparse
 PRIME = 2**31 - 1
 # The linear and quadratic programs are solved to about a hundredth of this.
 GAP = 1e-6
+# Only problems that are sums of equal parts have more orders, and for them any one will do.
+MOST_ORDERS = 24
 
 
 def _rank_modulo_prime(matrix):
@@ -201,7 +203,8 @@ def colours(functions, n):
 def _matchings(left, right):
     """Each order of the positions of ``right`` in which it equals ``left``."""
     places = {key: [i for i, other in enumerate(right) if other == key] for key in left}
-    for orders in itertools.product(*map(itertools.permutations, places.values())):
+    choices = (itertools.islice(itertools.permutations(p), MOST_ORDERS) for p in places.values())
+    for orders in itertools.islice(itertools.product(*choices), MOST_ORDERS):
         queues = dict(zip(places, map(iter, orders), strict=True))
         yield [next(queues[key]) for key in left]
 

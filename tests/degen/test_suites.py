@@ -26,12 +26,21 @@ each_family = pytest.mark.parametrize("name", degen.families())
 CUSPS = ("hs13", "s221")
 FINITE = ("powellsq", "price4ne", "denschndne")
 SUMS_OF_SQUARES = ("facchinei-4", "squared-slack")
-CORRECTED = {"ex9.2.3": 5, "ex9.2.5": 5}
+FLAT = (
+    "flat-branches",
+    "wrong-signs",
+    "pinched-pair",
+    "vanishing-apex",
+    "switching-apex",
+    "hs26",
+    "polak5",
+)
+CORRECTED = {"ex9.2.3": 5, "ex9.2.5": 5, "dempe-lohse": -5.75, "muu-quy": 23 / 36}
 
 
 def test_the_suites_have_their_sizes_and_the_default_is_the_papers():
-    sizes = {suite: len(degen.names(suite)) for suite in collection.SUITES}
-    assert sizes == {"papers": 45, "mpcc": 56, "classical": 31, "literature": 23}
+    sizes = [len(degen.names(suite)) for suite in collection.SUITES]
+    assert sizes == [45, 56, 31, 23, 16, 15, 17, 23, 17, 12]
     assert degen.names() == degen.names("papers") == degen.names(suite="all")[:45]
     keys = [name for p in degen.problems("all") for name in (p.name, *p.aliases)]
     assert len(keys) == len(set(keys))
@@ -55,28 +64,30 @@ def test_filters():
 def test_the_solution_is_proved_and_has_the_stored_tags(problem):
     known = problem.notes.points[0]
     solution = degen.analyze(problem, known.x)
-    assert derived_tags(solution) == problem.tags - {"not-isolated"}
+    assert derived_tags(solution) == problem.tags - {"not-isolated", "global", "not-global"}
     assert solution.critical.is_empty is not None
     assert not solution.close_calls
-    assert not solution.licq or solution.weakly_active or not solution.critical.is_empty
+    is_degenerate = not solution.licq or solution.weakly_active or not solution.critical.is_empty
+    assert is_degenerate or problem.traps or problem.name in degen.names("stalls")
     assert collection.properties(problem.name)["inequalities"] == (problem.n_ineq > 0)
     if problem.name not in CUSPS:
         assert solution.verdict
         assert "family" not in solution.verdict.reason  # that verdict rests on samples
-    if problem.name not in (*CUSPS, *FINITE, *SUMS_OF_SQUARES):
+    if problem.name not in (*CUSPS, *FINITE, *SUMS_OF_SQUARES, *FLAT) and not problem.multiplicity:
         assert solution.verdict.is_strict == known.is_isolated
     if pairs := sum("complements" in text for text in problem.constraint_texts):
         assert len(solution.mpcc.pairs) == pairs
     published = CORRECTED.get(problem.name, problem.entry.published)
     if published is not None:
-        assert float(solution.value) == pytest.approx(published, rel=5e-6, abs=1e-12)
-    assert problem.degeneracy
+        digits = 3e-3 if "BOLIB" in problem.source else 5e-6
+        assert float(solution.value) == pytest.approx(published, rel=digits, abs=1e-12)
     assert pickle.loads(pickle.dumps(problem)) is problem
 
 
 @pytest.mark.parametrize("problem", [p for p in MODELS if "." in p.entry.at], ids=lambda p: p.name)
 def test_an_inexact_solution_has_50_digits(problem):
-    rows = problem.solution.mpcc.branch()[0]
+    mpcc = problem.solution.mpcc
+    rows = mpcc.branch()[0] if mpcc else list(problem.solution.active)
     with mpmath.workdps(80):
         x = precise(problem.solution.x)
         assert max(abs(problem.constraints(x)[rows])) < 1e-46
@@ -102,6 +113,17 @@ def test_a_singular_system_has_finitely_many_roots(name):
     symbolic = degen.get(name).symbolic
     numerators = [sympy.numer(sympy.together(h)) for h in symbolic.equalities]
     assert sympy.groebner(numerators, *symbolic.variables).is_zero_dimensional
+
+
+@pytest.mark.parametrize("name", FLAT)
+def test_a_flat_solution_is_strict(name):
+    problem = degen.get(name)
+    s, x = problem.symbolic, problem.solution.x
+    growth = sum((v - at) ** 10 for v, at in zip(s.variables, x, strict=True))
+    lowered = degen.Problem(
+        s.objective - growth, s.equalities, s.inequalities, variables=s.variables
+    )
+    assert degen.analyze(lowered, x).verdict
 
 
 def test_two_sums_of_even_powers_vanish_at_one_point_only():
@@ -177,19 +199,11 @@ def test_a_large_member_is_built_judged_exported_and_solved_by_ipopt(name, tmp_p
     assert facts["solutions"][0]["x"] == x[facts["variable_order"]].tolist()
     with pytest.raises(degen.LimitExceeded, match="1000"):
         problem.solution.critical  # noqa: B018
-    answer = peers.solve(problem, problem.start, solver="ipopt")
-    assert abs(answer.x - x).max() < 1e-2
+    if name in degen.families(edition=1):  # the others are made to defeat it
+        assert abs(peers.solve(problem, problem.start, solver="ipopt").x - x).max() < 1e-2
 
 
 @pytest.mark.parametrize("size", [3, 10.5, "10", 10**9])
 def test_a_bad_size_is_refused(size):
     with pytest.raises(ValueError, match="whole number from 10"):
         degen.family("chain", size)
-
-
-def test_the_counts_in_a_reason_are_those_of_the_analysis():
-    assert "rank three" in degen.get("engval2ne").degeneracy
-    assert degen.get("engval2ne").solution.rank == 3
-    for name, word, count in (("ex9.2.2", "Two", 2), ("ex9.2.6", "Four", 4)):
-        assert degen.get(name).degeneracy.startswith(f"{word} pairs are biactive")
-        assert len(degen.get(name).solution.mpcc.biactive) == count

@@ -82,9 +82,12 @@ def _lowest_within(ball: Ball, starts: Sequence[Spot], goal: Decimal) -> Spot:
 
 def _confirmed(ball: Ball, witness: Spot, floor: Decimal) -> Finding:
     """The witness in twice the digits, which shows whether it gained by a violation."""
+    touched = ball.touching(witness.x, Decimal(0))
     with precision(2 * decimal.getcontext().prec):
         finer = ball.around(ball.center, 2 * ball.radius)
         again = finer.restore(witness.x, ball.without_rim(witness.held))
+        # Where the constraints leave no room, those that it touches must be held too.
+        again = again or finer.restore(witness.x, touched)
         if again is None or 2 * (floor - ceiling_of(finer, again)) < floor - witness.value:
             raise Undecided("a lower point was found, but it is not feasible in more digits")
         point, gain = tuple(map(from_decimal, again.x)), from_decimal(floor - again.value)

@@ -46,8 +46,8 @@ ENTRIES = [
     program("hs55", 6, "x1 + 2*x2 + 4*x5 + exp(x1*x4)",
             "x1 + 2*x2 + 5*x5 = 6; x1 + x2 + x3 = 3; x4 + x5 + x6 = 2; x1 + x4 = 1; x2 + x5 = 2;"
             "x3 + x6 = 2; x1 <= 1; x4 <= 1;" + each("x# >= 0", 6),
-            "Six linear equations have rank five.", published=19 / 3, start="1, 2, 0, 0, 0, 2",
-            at="0, 4/3, 5/3, 1, 2/3, 1/3"),
+            "One of six linear equations follows from the others; with two bounds they have rank "
+            "six.", published=19 / 3, start="1, 2, 0, 0, 0, 2", at="0, 4/3, 5/3, 1, 2/3, 1/3"),
     program("s221", 2, "-x1", CUSP, "A linear objective at the tip of a cusp.",
             published=-1, start="0.25, 0.25", at="1, 0", tags="no-multipliers"),
     program("bt8", 5, "x1^2 + x2^2 + x3^2", "x1 + x2^2 - x4^2 = 1; x1^2 + x2^2 - x5^2 = 1",

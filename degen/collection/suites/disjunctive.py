@@ -71,7 +71,7 @@ ENTRIES = [
                 traps=[("0, 0, 0, 0, 1, 1", "Fritz John", "x1 is released, but still 0.")]),
     constructed("cardinality-portfolio", "x1 x2 x3 y1 y2 y3", "x1^2 + 2*x2^2 + 3*x3^2",
                 f"x1 + x2 + x3 = 1; {each('x# >= 0', 3)}; {at_most(2, 3)}",
-                "The least variance under a cardinality constraint of two assets; with their signs, "
+                "The least variance under a cardinality constraint of two assets; with signs, "
                 "the products are pairs.", start="0.3, 0.3, 0.4, 0.4, 0.4, 0.4",
                 at="2/3, 1/3, 0, 0, 0, 1", tags="mpcc S critical global"),
     constructed("cardinality-regression", "x1 x2 x3 y1 y2 y3",

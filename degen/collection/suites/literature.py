@@ -35,7 +35,7 @@ ENTRIES = [
           "The nearest point of one half-plane lies on the other's edge: x2 >= 2 is weakly active.",
           published=4, start="3, 4", at="2, 2", tags="licq mfcq weak global"),
     Model("mccormick-witzgall-3", "x1 x2", "x2", "0 <= x1 <= 1; x2 >= 0", f"{MCCORMICK}, section 3",
-          "The solutions form a segment, at whose ends a bound is weakly active.", published=0,
+          "The solutions form a segment, at whose ends a bound has a zero multiplier.", published=0,
           start="1, 2", at="1, 0", tags="licq mfcq critical weak not-isolated global"),
     Model("mccormick-witzgall-8", "x1 x2", "x2", "x1 >= 0; x2 >= 0; x2 >= x1^2",
           f"{MCCORMICK}, section 8", "A parabola is tangent to a bound.", published=0, start="1, 2",
