@@ -1,8 +1,11 @@
-"""The README's comparison: `auto`, and each outside solver at its defaults and at its best."""
+"""The README's comparison: `auto`, and each outside solver at its defaults and at its best.
+
+python benchmarks/comparison.py [FOLDER] [--new]: on the first edition, or on the later problems.
+"""
 
 import timing  # isort: skip # noqa: F401
 
-import sys
+import argparse
 from pathlib import Path
 
 import degen
@@ -20,8 +23,13 @@ SOLVERS = {"auto": "auto"} | {
 }
 
 if __name__ == "__main__":
-    path = Path(sys.argv[1] if sys.argv[1:] else "comparison") / "all.jsonl"
-    problems = [p for p in degen.problems("all") if p.name != "is09-4.10"]  # that is unbounded
+    parser = argparse.ArgumentParser()
+    parser.add_argument("folder", nargs="?", type=Path, default="comparison")
+    parser.add_argument("--new", action="store_true")
+    arguments, first = parser.parse_args(), degen.names("all", edition=1)
+    path = arguments.folder / ("new.jsonl" if arguments.new else "all.jsonl")
+    names = [name for name in degen.names("all") if (name in first) != arguments.new]
+    problems = [name for name in names if name != "is09-4.10"]  # that is unbounded
     bench.run(
         SOLVERS,
         problems,

@@ -2,8 +2,9 @@
 
 from degen.adapters.ampl import export
 from degen.adapters.callbacks import cyipopt_multipliers, scipy_multipliers, to_cyipopt, to_scipy
-from degen.adapters.importing import from_casadi, from_pyomo
+from degen.adapters.casadi_import import from_casadi
 from degen.adapters.modelling import casadi_multipliers, pyomo_multipliers, to_casadi, to_pyomo
+from degen.adapters.pyomo_import import from_pyomo
 from degen.adapters.translation import NotExpressible
 
 __all__ = [

@@ -55,7 +55,8 @@ def to_casadi(problem: Problem, *, bounds: bool = False) -> CasadiProblem | Boun
     """
     casadi = require("casadi", "peers")
     x = casadi.SX.sym("x", problem.n)
-    functions = {name: getattr(casadi, name) for name in ELEMENTARY}
+    functions = {name: getattr(casadi, name) for name in (*ELEMENTARY, "atan2", "erf", "erfinv")}
+    functions["signed_power"] = lambda t, p, odd: casadi.sign(t) ** odd * casadi.fabs(t) ** p
     functions["damped_sin"] = lambda k, t: casadi.if_else(t == 0, 0, t**k * casadi.sin(1 / t))
     f, *g = map(casadi.SX, translate(problem, casadi.vertsplit(x), functions, "CasADi"))
     split = layout(problem, bounds)
@@ -118,6 +119,8 @@ def to_pyomo(problem: Problem, start: ArrayLike | None = None, *, bounds: bool =
     for variable, lower, upper in zip(model.x.values(), *split.box, strict=True):
         variable.bounds = [float(limit) if np.isfinite(limit) else None for limit in (lower, upper)]
     functions = {name: getattr(pyomo, name) for name in ELEMENTARY}
+    # Pyomo has no atan2. The half angle loses digits only beside the negative axis.
+    functions["atan2"] = lambda y, x: 2 * pyomo.atan(y / (pyomo.sqrt(x**2 + y**2) + x))
     f, *g = translate(problem, list(model.x.values()), functions, "Pyomo")
     model.objective = pyomo.Objective(expr=f)
     model.constraints = pyomo.Constraint([problem.labels[i] for i in split.others])

@@ -21,6 +21,7 @@ from degen.bench.suite import stored_edition
 from degen.bench.workers import available_cores
 from degen.cli.common import (
     Edition,
+    Integers,
     Jobs,
     Json,
     Scheduler,
@@ -72,7 +73,12 @@ def summary_cells(summaries: Iterable[runner.Summary]) -> Iterator[tuple[object,
 
 
 def _problems(
-    texts: list[str], where: list[str], without: list[str], suite: str, edition: int | None
+    texts: list[str],
+    where: list[str],
+    without: list[str],
+    suite: str,
+    edition: int | None,
+    integers: str | None,
 ) -> list[tuple[str, degen.Problem]]:
     """Each problem, after the text that names it in a command."""
     wanted: dict[str, Any] = {}
@@ -83,7 +89,7 @@ def _problems(
         wanted[key] = not word.startswith("no-")
     if texts and (where or suite != "papers"):
         raise ValueError(f"give --problem or {'--where' if where else '--suite'}, not both")
-    found = [(text, find_problem(text)) for text in with_folders_listed(texts)] or [
+    found = [(text, find_problem(text, integers)) for text in with_folders_listed(texts)] or [
         (problem.name, problem) for problem in degen.problems(suite, edition=edition, **wanted)
     ]
     names = {problem.name for _, problem in found}
@@ -159,6 +165,7 @@ def bench(
     scheduler: Scheduler = None,
     json: Json = False,
     edition: Edition = None,
+    integers: Integers = None,
 ) -> None:
     """Run solvers over problems and seeded starts, and verify what they claim.
 
@@ -172,7 +179,7 @@ def bench(
     if report and report.resolve() == out.resolve():
         raise ValueError("--report would overwrite the results; give it a file of its own")
     edition = stored_edition(out, suite) if edition is None else edition
-    named = _problems(problem or [], where or [], without or [], suite, edition)
+    named = _problems(problem or [], where or [], without or [], suite, edition, integers)
     if disguise:
         named = [
             (f"{text}~{1000 * seed + i}", degen.disguise(p, seed=1000 * seed + i))

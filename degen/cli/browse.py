@@ -12,6 +12,7 @@ import degen
 from degen import adapters, plots
 from degen.cli.common import (
     Edition,
+    Integers,
     Json,
     NameOrFile,
     Seed,
@@ -124,12 +125,13 @@ def show(
     plot: Annotated[
         Path | None, typer.Option(help="Draw a problem of two variables into this image.")
     ] = None,
+    integers: Integers = None,
 ) -> None:
     """Show a problem's formulas and what is known of it, and draw one of two variables.
 
     Example: degen show hs13
     """
-    problem = find_problem(name)
+    problem = find_problem(name, integers)
     if plot:
         figure, (axes,) = plots.new_figure(size=(4.5, 4.5))
         plots.feasible_set(problem, ax=axes).legend(loc="upper right")
@@ -175,6 +177,7 @@ def export(
     suite: Suite = "papers",
     json: Json = False,
     edition: Edition = None,
+    integers: Integers = None,
 ) -> None:
     """Write AMPL .nl files, each with a JSON file of the known facts.
 
@@ -183,7 +186,7 @@ def export(
     Example: degen export hs13 chain-100 --out nl
     """
     written: list[Path] = []
-    given = [find_problem(name) for name in names or ()]
+    given = [find_problem(name, integers) for name in names or ()]
     for problem in given or degen.problems(suite, edition=edition):
         try:
             start = degen.random_start(problem, seed=seed).x if problem.start is None else None

@@ -33,6 +33,9 @@ Suite = Annotated[str, typer.Option(help=f"{', '.join(SUITES)}, all or {UNSOLVAB
 Edition = Annotated[
     int | None, typer.Option(help="The collection's edition; 1 has the first 155 problems.")
 ]
+Integers = Annotated[
+    str | None, typer.Option(help="For an .nl file: relax, or fix them at the given point.")
+]
 NameOrFile = Annotated[
     str, typer.Argument(metavar="NAME|FILE", help="A problem's name, or a .toml or .nl file.")
 ]
@@ -45,12 +48,12 @@ def console() -> Console:
     )
 
 
-def find_problem(text: str) -> degen.Problem:
+def find_problem(text: str, integers: str | None = None) -> degen.Problem:
     path = Path(text)
     if not path.is_file() and (disguised := re.fullmatch(r"(.+)~([0-9]+)", text)):
-        return degen.disguise(find_problem(disguised[1]), seed=int(disguised[2]))
+        return degen.disguise(find_problem(disguised[1], integers), seed=int(disguised[2]))
     if path.is_file() or path.suffix.lower() in SUFFIXES or len(path.parts) > 1:
-        return degen.load(path)
+        return degen.load(path, integers=integers)
     return degen.get(text)
 
 

@@ -19,10 +19,20 @@ from degen.model.rows import Rows
 from degen.numerics.arrays import Array, Vector
 
 FREE = (-math.inf, math.inf)
+# A solver for integer programs counts a value as whole within about this.
+_WHOLE = 1e-4
+
+
+def check_integers(integers: str | None) -> None:
+    if integers not in (None, "relax", "fix"):
+        raise ValueError(f'integers must be "relax" or "fix"; got {integers!r}')
 
 
 class Share(NamedTuple):
-    """A row is weight * body + ...: the weight is ``sign``, or that times x[variable] - bound."""
+    """A row is weight * body + ...: the weight is ``sign``, or that times x[variable] - bound.
+
+    The variables' bounds count as constraints, after the others.
+    """
 
     constraint: int
     sign: int
@@ -45,15 +55,34 @@ class GeneralForm:
     complements: Mapping[int, int] = field(default_factory=dict)
     start: Sequence[float] | None = None
     duals: Mapping[int, float] = field(default_factory=dict)
+    integers: Sequence[int] = ()
 
-    def _add_range(
-        self, rows: Rows, body: Node, ends: Sequence[float], name: str, k: int | None
-    ) -> None:
+    def continuous(self, integers: str | None) -> GeneralForm:
+        """With the integer variables relaxed, or fixed at the start."""
+        check_integers(integers)
+        if self.integers and integers is None:
+            raise ValueError(
+                f"{self.variables[self.integers[0]]} is an integer; the model has integer "
+                f'variables ({len(self.integers)}), so give integers="relax" or "fix", which in a '
+                "command is --integers relax or fix"
+            )
+        bounds, start = list(self.bounds), list(self.start or [0.0] * len(self.variables))
+        for j in self.integers if integers == "fix" else ():
+            (low, high), whole = bounds[j], float(np.round(start[j]))
+            if not (abs(whole - start[j]) <= _WHOLE and low <= whole <= high):
+                raise ValueError(
+                    f"the integer variable {self.variables[j]} cannot be fixed at its value "
+                    f"{start[j]:g}; give it a whole one between {low:g} and {high:g}"
+                )
+            bounds[j], start[j] = (whole, whole), whole
+        return replace(self, bounds=bounds, start=self.start and start, integers=())
+
+    def _add_range(self, rows: Rows, body: Node, ends: Sequence[float], name: str, k: int) -> None:
         if math.isnan(sum(map(abs, ends))) or ends[0] == math.inf or ends[1] == -math.inf:
             raise ValueError(f"{name} cannot lie between {ends[0]} and {ends[1]}")
         lower, upper = (self.graph.number(exact(e)) if math.isfinite(e) else None for e in ends)
         # A variable's name as the text makes its rows NAME.lb and NAME.ub.
-        rows.add_range(body, lower, upper, name, name * (k is None), ends, k)
+        rows.add_range(body, lower, upper, name, name * (k >= len(self.bodies)), ends, k)
 
     def _add_complement(self, rows: Rows, k: int) -> None:
         """The body is >= 0 at the lower bound, <= 0 at the upper, and 0 between them."""
@@ -82,8 +111,10 @@ class GeneralForm:
                 self._add_complement(rows, k)
             else:
                 self._add_range(rows, body, ends, name, k)
-        for name, ends in zip(self.variables, self.bounds, strict=True):
-            self._add_range(rows, graph.variable(name), ends, name, None)
+        for k, (name, ends) in enumerate(
+            zip(self.variables, self.bounds, strict=True), len(self.bodies)
+        ):
+            self._add_range(rows, graph.variable(name), ends, name, k)
         shares = tuple(
             Share(row.origin, row.sign) if isinstance(row.origin, int) else row.origin
             for row in rows.listed
@@ -91,7 +122,7 @@ class GeneralForm:
         sense = -1 if self.maximize else 1
         y = np.array(
             [
-                0.0 if s is None or s.variable is not None
+                0.0 if s.variable is not None
                 else -sense * s.sign * self.duals.get(s.constraint, 0.0)
                 for s in shares
             ]
@@ -114,14 +145,20 @@ class Converted:
     """A problem, and what each of its rows has of the model's ``count`` constraints."""
 
     problem: Problem
-    shares: tuple[Share | None, ...]
+    shares: tuple[Share, ...]
     count: int
+
+    def _rates(self, x: Array, y: Array) -> Array:
+        rates = np.zeros(self.count + len(x))
+        for share, multiplier in zip(self.shares, y, strict=True):
+            factor = 1.0 if share.variable is None else x[share.variable] - share.bound
+            rates[share.constraint] += share.sign * factor * multiplier
+        return (rates if self.problem.maximize else -rates) + 0
 
     def duals(self, x: Array, y: Array) -> Array:
         """AMPL's: the rate at which the model's objective grows with each right-hand side."""
-        duals = np.zeros(self.count)
-        for share, multiplier in zip(self.shares, y, strict=True):
-            if share is not None:
-                factor = 1.0 if share.variable is None else x[share.variable] - share.bound
-                duals[share.constraint] += share.sign * factor * multiplier
-        return (duals if self.problem.maximize else -duals) + 0
+        return self._rates(x, y)[: self.count]
+
+    def bound_duals(self, x: Array, y: Array) -> Array:
+        """The same for the active bound of each variable."""
+        return self._rates(x, y)[self.count :]

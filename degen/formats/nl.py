@@ -4,27 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from degen.formats.general_form import FREE, GeneralForm
+from degen.formats.kinks import Refused
 from degen.formats.nl_stream import Header, Stream, open_stream
-from degen.formats.operators import Value, apply, as_node, exact
+from degen.formats.operators import Value, apply, as_node, exact, needed
 from degen.model.graph import Graph, Node, Term
 
 # fmt: off
-_UNARY = {
-    16: "neg", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log",
-    44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin",
-    52: "acosh", 53: "acos", 77: "square",
-}
-_BINARY = {0: "add", 1: "sub", 2: "mul", 3: "div", 5: "pow", 48: "atan2", 76: "pow", 78: "pow"}
-_SUM_LIST = 54
-_NOT_SMOOTH = {
-    4: "mod", 6: "less", 11: "min", 12: "max", 13: "floor", 14: "ceil", 15: "abs", 20: "or",
-    21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!=", 34: "not",
-    35: "if-then-else", 55: "div", 56: "precision", 57: "round", 58: "trunc", 59: "count",
-    60: "numberof", 61: "numberof", 64: "piecewise-linear term", 65: "if-then-else", 74: "alldiff",
+# The names of the operators, by how many operands they have; None is a count that follows.
+_BY_OPERANDS: dict[int | None, dict[int, str]] = {
+    1: {
+        13: "floor", 14: "ceil", 15: "abs", 16: "neg", 34: "not", 37: "tanh", 38: "tan", 39: "sqrt",
+        40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos",
+        47: "atanh", 49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 77: "square",
+        79: "logistic",
+    },
+    2: {
+        0: "add", 1: "sub", 2: "mul", 3: "div", 4: "mod", 5: "pow", 6: "less", 20: "or", 21: "and",
+        22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!=", 48: "atan2", 55: "quotient",
+        56: "precision", 57: "round", 58: "trunc", 76: "pow", 78: "pow", 80: "signpow",
+    },
+    3: {35: "if", 65: "if"},
+    None: {
+        11: "min", 12: "max", 54: "add", 59: "count", 60: "numberof", 61: "numberof", 74: "alldiff",
+    },
 }
 # fmt: on
+_OPERATORS = {code: (name, k) for k, names in _BY_OPERANDS.items() for code, name in names.items()}
+_PIECEWISE_LINEAR = 64
 _NUMBERS = {"n": "d", "l": "i", "s": "h"}
 _REAL_SUFFIX = 4
 _SOS_SUFFIXES = ("sosno", "sos", b"sosno", b"sos")
@@ -37,9 +46,14 @@ def _index(value: int, count: int, what: str) -> int:
 
 
 class _Reader:
-    def __init__(self, header: Header, stream: Stream, variables: Sequence[str]) -> None:
+    def __init__(
+        self, header: Header, stream: Stream, variables: Sequence[str], rows: Sequence[str]
+    ) -> None:
+        self.rows, self.place = rows, ""
         self.header, self.stream, self.graph = header, stream, Graph()
-        self.values = dict(enumerate(map(self.graph.variable, variables)))
+        self.values: dict[int, Node | Refused] = dict(
+            enumerate(map(self.graph.variable, variables))
+        )
         # Under C and O the nonlinear parts, and under J and G the linear ones.
         self.parts: dict[str, dict[int, list[Term]]] = {letter: {} for letter in "COJG"}
         self.limits: dict[str, list[tuple[float, float]]] = {}
@@ -48,30 +62,26 @@ class _Reader:
         self.entries = {"J": 0, "G": 0}
         self.maximize = False
 
-    def _variable(self, index: int) -> Node:
+    def _variable(self, index: int) -> Node | Refused:
         if index not in self.values:
             raise ValueError(f"the variable v{index} is not defined at this point")
         return self.values[index]
 
-    def _operator(self) -> tuple[str, int]:
-        (code,) = self.stream.rest("i")
-        if code in _UNARY or code in _BINARY:
-            return (_UNARY[code], 1) if code in _UNARY else (_BINARY[code], 2)
-        if code in _NOT_SMOOTH:
-            raise ValueError(
-                f"the operator {_NOT_SMOOTH[code]} (o{code}) is not smooth; restate it with "
-                "variables and smooth constraints"
-            )
-        if code != _SUM_LIST:
-            raise ValueError(f"o{code} is no smooth operator")
-        (count,) = self.stream.record("i")
-        if count < 1:
-            raise ValueError(f"a sum cannot have {count} terms")
-        return "add", count
+    def _operator(self) -> tuple[str, int, str, str]:
+        """Its name, its number of operands, and what it is called and where, for a refusal."""
+        (code,) = self.stream.rest("o")
+        if code not in _OPERATORS and code != _PIECEWISE_LINEAR:
+            raise ValueError(f"o{code} is no known operator")
+        place = self.stream.place
+        name, operands = _OPERATORS.get(code, ("piecewise-linear", None))
+        if (count := operands or self.stream.record("i")[0]) < 1:
+            raise ValueError(f"{name} cannot have {count} operands")
+        # The slopes and breakpoints alternate, and the variable follows.
+        return name, 2 * count if code == _PIECEWISE_LINEAR else count, f"{name} (o{code})", place
 
-    def _expression(self) -> Node:
+    def _expression(self) -> Node | Refused:
         """In prefix notation, and without recursion, since it may nest deeply."""
-        pending: list[tuple[str, int, list[Value]]] = []
+        pending: list[tuple[str, int, str, str, list[Value]]] = []
         value: Value
         while True:
             letter = self.stream.letter()
@@ -88,11 +98,13 @@ class _Reader:
                 found = f"found {letter!r}" if letter else "the file ends; it is truncated"
                 raise ValueError(f"expected an operator or operand, but {found}")
             while pending:
-                name, count, arguments = pending[-1]
+                name, count, called, place, arguments = pending[-1]
                 arguments.append(value)
                 if len(arguments) < count:
                     break
-                value = apply(self.graph, name, pending.pop()[2])
+                value = apply(self.graph, name, pending.pop()[-1], called)
+                if isinstance(value, Refused) and not value.place:
+                    value = replace(value, place=place)
             else:
                 return as_node(self.graph, value)
 
@@ -108,7 +120,8 @@ class _Reader:
         return pairs
 
     def _linear(self, count: int, size: int) -> list[Term]:
-        return [(exact(c), self._variable(j)) for j, c in self._pairs(count, size, "variable") if c]
+        pairs = self._pairs(count, size, "variable")
+        return [(exact(c), needed(self._variable(j), f"v{j}")) for j, c in pairs if c]
 
     def _limit(self, k: int, is_constraint: bool) -> tuple[float, float]:
         kind = self.stream.letter()
@@ -137,7 +150,10 @@ class _Reader:
             return
         if letter == "O" and index == 0:
             self.maximize = bool(more[0])
-        self.parts[letter][index] = [(1, self._expression())]
+        value, where = self._expression(), self.rows[index] if is_row else "the objective"
+        is_used = is_row or index == 0
+        self.place = value.place if is_used and isinstance(value, Refused) else ""
+        self.parts[letter][index] = [(1, needed(value, where))] if is_used else []
 
     def segment(self, letter: str) -> None:
         stream, n, m = self.stream, self.header.variables, self.header.constraints
@@ -149,7 +165,9 @@ class _Reader:
             if index in self.values:
                 raise ValueError(f"the segment V{index} stands twice")
             terms = self._linear(count, n + self.header.defined)
-            self.values[index] = self.graph.sum([*terms, (1, self._expression())])
+            self.values[index] = as_node(
+                self.graph, apply(self.graph, "add", [terms, self._expression()])
+            )
         elif letter in "xd":
             size, what = (n, "variable") if letter == "x" else (m, "constraint")
             self.starts[letter].update(self._pairs(stream.rest("i")[0], size, what))
@@ -195,7 +213,7 @@ class _Reader:
 
 
 def _names(given: Sequence[str] | None, counts: Sequence[int], stem: str, file: str) -> list[str]:
-    if given is None:
+    if not given:  # Pyomo leaves empty files where it writes no names
         return [f"{stem}{i + 1}" for i in range(counts[0])]
     if len(given) not in counts:
         raise ValueError(
@@ -212,13 +230,13 @@ def read_nl(
     n, m = header.variables, header.constraints
     variables = _names(columns, [n], "x", ".col")
     names = _names(rows, [m, m + header.objectives], "c", ".row")
-    reader = _Reader(header, stream, variables)
+    reader = _Reader(header, stream, variables, names)
     try:
         while letter := stream.letter():
             reader.segment(letter)
         reader.check_complete()
     except ValueError as error:
-        raise ValueError(f"{stream.place}: {error}") from None
+        raise ValueError(f"{reader.place or stream.place}: {error}") from None
     model = GeneralForm(
         reader.graph,
         variables,
@@ -231,5 +249,6 @@ def read_nl(
         reader.complements,
         [reader.starts["x"].get(j, 0.0) for j in range(n)],
         reader.starts["d"],
+        header.integers,
     )
     return model, header

@@ -13,6 +13,8 @@ HEADER_LINES = 10
 # The least number of entries on each line of the header, from the second.
 _ENTRIES = (3, 2, 2, 2, 2, 2, 2, 2, 5)
 _BIG_ENDIAN = 2
+# For each first letter of a binary file, struct's codes for an integer and for an operator.
+_BINARY_WIDTHS = {b"b": "ii", b"z": "ih", b"h": "qh"}
 
 
 class Stream(ABC):
@@ -28,7 +30,9 @@ class Stream(ABC):
 
     @abstractmethod
     def rest(self, kinds: str) -> list[Any]:
-        """What follows the letter: i is an integer, h a short one, d a float and s a name."""
+        """What follows the letter: i is an integer, h a short one, o an operator's code, d a
+        float and s a name.
+        """
 
     @abstractmethod
     def record(self, kinds: str) -> list[Any]:
@@ -74,8 +78,9 @@ class TextStream(Stream):
 
 
 class BinaryStream(Stream):
-    def __init__(self, data: bytes, start: int, order: str) -> None:
+    def __init__(self, data: bytes, start: int, order: str, widths: str) -> None:
         self._data, self._at, self._order = data, start, order
+        self._codes = dict(zip("io", widths, strict=True))
 
     @property
     def place(self) -> str:
@@ -88,6 +93,7 @@ class BinaryStream(Stream):
         return chr(self._data[self._at - 1])
 
     def _unpack(self, layout: str) -> Any:
+        layout = self._codes.get(layout, layout)
         try:
             (value,) = struct.unpack_from(self._order + layout, self._data, self._at)
         except struct.error:
@@ -111,6 +117,7 @@ class Header:
     jacobian_entries: int
     gradient_entries: int
     options: tuple[str, ...]
+    integers: tuple[int, ...]
 
 
 def _numbers(lines: list[str], number: int) -> list[int]:
@@ -121,6 +128,19 @@ def _numbers(lines: list[str], number: int) -> list[int]:
     return [*map(int, words), *[0] * 6]
 
 
+def _integers(counts: dict[int, list[int]]) -> tuple[int, ...]:
+    """They end each group of variables: nonlinear in both, in the rows, in the goal; linear."""
+    n, (in_rows, in_objective, in_both) = counts[2][0], counts[5][:3]
+    binary, whole, *nonlinear = counts[7][:5]
+    ends = [in_both, in_rows, max(in_rows, in_objective), n]
+    groups = list(zip([0, *ends], ends, [*nonlinear, binary + whole], strict=False))
+    if any(count and not start + count <= end <= n for start, end, count in groups):
+        raise ValueError(
+            "line 7: the counts of integer variables do not fit those of lines 2 and 5"
+        )
+    return tuple(j for _, end, count in groups for j in range(end - count, end))
+
+
 def _header(lines: list[str], size: int) -> tuple[Header, bool]:
     """The header, and whether a binary file is big-endian."""
     if len(lines) < HEADER_LINES:
@@ -129,13 +149,11 @@ def _header(lines: list[str], size: int) -> tuple[Header, bool]:
     refused = [
         (2, counts[2][5], "logical constraints"),
         (6, counts[6][1], "imported functions"),
-        (7, sum(counts[7]), "integer variables"),
     ]
     for number, count, what in refused:
         if count:
             raise ValueError(
-                f"line {number}: the model has {what} ({count}); only smooth, continuous models "
-                "are read"
+                f"line {number}: the model has {what} ({count}); only smooth models are read"
             )
     (n, m, objectives), defined = counts[2][:3], sum(counts[10])
     # Each of these takes at least a byte.
@@ -146,18 +164,22 @@ def _header(lines: list[str], size: int) -> tuple[Header, bool]:
                 f"{size} bytes"
             )
     options = tuple(lines[0][1:].partition("#")[0].split())
-    header = Header(n, m, objectives, defined, counts[8][0], counts[8][1], options)
+    header = Header(
+        n, m, objectives, defined, counts[8][0], counts[8][1], options, _integers(counts)
+    )
     return header, counts[6][2] == _BIG_ENDIAN
 
 
 def open_stream(data: bytes) -> tuple[Header, Stream]:
-    if data[:1] == b"b" and data[1:2] != b"\0":
+    if (widths := _BINARY_WIDTHS.get(data[:1].lower())) and data[1:2] != b"\0":
         parts = data.split(b"\n", HEADER_LINES)
         header, is_big = _header([part.decode("latin-1") for part in parts[:-1]] or [""], len(data))
-        return header, BinaryStream(data, len(data) - len(parts[-1]), ">" if is_big else "<")
+        return header, BinaryStream(
+            data, len(data) - len(parts[-1]), ">" if is_big else "<", widths
+        )
     lines = text_lines(data)
-    if not lines[0].startswith("g"):
-        raise ValueError("line 1: an .nl file begins with g for text, or with b for binary")
+    if not lines[0].startswith(("g", "G")):
+        raise ValueError("line 1: an .nl file begins with g for text, or with b, z or h for binary")
     return _header(lines, len(data))[0], TextStream(lines)
 
 

@@ -7,13 +7,18 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
+import sympy
+
+from degen.formats.kinks import NOT_SMOOTH, Refused, constant, refusal, settled
+from degen.model.foreign import placeholders
 from degen.model.graph import NUMBER, ONE, PRODUCT, SUM, Graph, Node, Rational, Term, lowest
 from degen.model.operations import ELEMENTARY
 from degen.model.parsing import MAX_DIGITS, MAX_EXPONENT
+from degen.model.piecewise import signed_power
 
 # A sum that is still growing stays a list, which has one owner. Else a chain of n additions would
 # make n nodes of up to n terms.
-Value: TypeAlias = Node | list[Term]
+Value: TypeAlias = Node | list[Term] | Refused
 _MOST_BITS = 2 * MAX_DIGITS * math.log2(10)
 
 
@@ -26,11 +31,17 @@ def exact(value: float) -> Rational:
     )
 
 
-def as_node(graph: Graph, value: Value) -> Node:
+def as_node(graph: Graph, value: Value) -> Node | Refused:
     return graph.sum(value) if isinstance(value, list) else value
 
 
-def _terms(value: Value) -> list[Term]:
+def needed(value: Node | Refused, where: str) -> Node:
+    if isinstance(value, Refused):
+        raise ValueError(f"{value.reason}, in {where}" + f"; {value.remedy}" * bool(value.remedy))
+    return value
+
+
+def _terms(value: Node | list[Term]) -> list[Term]:
     return value if isinstance(value, list) else [(1, value)]
 
 
@@ -52,7 +63,8 @@ def _power(graph: Graph, base: Node, exponent: Node) -> Node:
     return graph.power(base, exponent)
 
 
-def _nonlinear(graph: Graph, name: str, nodes: list[Node]) -> Node:
+def _nonlinear(graph: Graph, name: str, nodes: list[Node]) -> Node | None:
+    """None for an operator that is unknown."""
     first, last = nodes[0], nodes[-1]
     if max(_bits(graph, node) for node in nodes) > _MOST_BITS:
         raise ValueError(f"numbers are limited to {MAX_DIGITS} digits; rescale the model")
@@ -74,25 +86,54 @@ def _nonlinear(graph: Graph, name: str, nodes: list[Node]) -> Node:
         case "hypot":
             squares = graph.sum([graph.monomial([(node, 2)]) for node in nodes])
             return _nonlinear(graph, "sqrt", [squares])
-        case "atan2":  # by the half angle, which is smooth wherever atan2 is
-            below = graph.sum([(1, _nonlinear(graph, "hypot", nodes)), (1, last)])
-            return graph.sum([(2, graph.call("atan", [_nonlinear(graph, "div", [first, below])]))])
-    if name not in ELEMENTARY:
-        raise ValueError(f"the operator {name} is not smooth, or is not supported")
-    return graph.call(name, nodes)
+        case "atan2" | "erf" | "erfinv":
+            return graph.call(getattr(sympy, name)(*placeholders(len(nodes))), nodes)
+        case "logistic":  # no exponential, which would overflow
+            half = graph.call("tanh", [graph.sum([(Fraction(1, 2), first)])])
+            return graph.sum([(Fraction(1, 2), half)], Fraction(1, 2))
+        case "signpow":
+            return _signed_power(graph, first, last)
+    return graph.call(name, nodes) if name in ELEMENTARY else None
 
 
-def apply(graph: Graph, name: str, arguments: Sequence[Value]) -> Value:
+def _signed_power(graph: Graph, base: Node, exponent: Node) -> Node:
+    power = graph.value(exponent)
+    if power is None or not 0 < power <= MAX_EXPONENT:
+        raise ValueError("the operator signpow needs a constant, positive exponent")
+    if power % 2 == 1:
+        return _power(graph, base, exponent)
+    return graph.call(signed_power(*placeholders(1), sympy.Rational(power), 1), [base])
+
+
+def _branch(graph: Graph, arguments: Sequence[Value], called: str) -> Value:
+    """Of a condition, its value if that holds, and else the next or 0."""
+    condition, chosen, other, *_ = *arguments, graph.number(0)
+    node = as_node(graph, condition)
+    if isinstance(node, Refused) or (value := constant(graph, node)) is None:
+        return refusal("if", called)
+    return chosen if value != 0 else other
+
+
+def apply(graph: Graph, name: str, arguments: Sequence[Value], called: str = "") -> Value:
     """The operator's value. It takes over the lists among the arguments."""
+    if name == "if":
+        return _branch(graph, arguments, called)
+    given = [argument for argument in arguments if not isinstance(argument, Refused)]
+    if len(given) < len(arguments):
+        return next(argument for argument in arguments if isinstance(argument, Refused))
     if name in ("add", "sub", "neg", "twice"):
-        parts = [_terms(argument) for argument in arguments] or [[]]
+        parts = [_terms(argument) for argument in given] or [[]]
         if name != "add":
             parts[-1] = [((2 if name == "twice" else -1) * w, node) for w, node in parts[-1]]
         total, *others = sorted(parts, key=len, reverse=True)
         for part in others:
             total += part
         return total
+    nodes = [graph.sum(part) if isinstance(part, list) else part for part in given]
     try:
-        return _nonlinear(graph, name, [as_node(graph, argument) for argument in arguments])
+        value = (settled if name in NOT_SMOOTH else _nonlinear)(graph, name, nodes)
     except ZeroDivisionError:
-        raise ValueError("this divides by zero") from None
+        return Refused("this divides by zero")
+    except ValueError as error:
+        return Refused(str(error))
+    return refusal(name, called) if value is None else value

@@ -3,38 +3,56 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from degen.formats.nl_stream import text_lines
+from degen.formats.nl_stream import open_stream, text_lines
 from degen.numerics.arrays import Array
 
 # With this second option, a tolerance follows the counts, and the options count two more.
 _HAS_TOLERANCE = 3
 _BINARY = b"binary"
 _MOST_OPTIONS = 9
+# A suffix of this kind has a real number for each variable.
+_REAL_ON_VARIABLES = 4
 
 
 @dataclass(frozen=True)
 class Solution:
     """``code`` is below 100 for solved, and from 200, 300, 400 and 500 for infeasible, unbounded,
     stopped at a limit and failed. ``x`` and ``duals`` are empty if the solver gave none.
+    ``suffixes`` has further values for each variable, by name, and is only written.
     """
 
     message: str
     x: Array
     duals: Array
     code: int | None
+    suffixes: Mapping[str, Array] = field(default_factory=dict)
 
 
-def _read_text(lines: list[str]) -> Solution:
+def _counts_without_options(lines: list[str], at: int, n: int, model: Path) -> tuple[int, int]:
+    """Such a file has no counts, so a truncated one shows only against its end or its model."""
+    end = next((i for i in range(at, len(lines)) if lines[i].startswith(("objno", "suffix"))), None)
+    count = (len(lines) if end is None else end) - at - 1
+    if end is None:
+        rows = open_stream(model.read_bytes())[0].constraints if model.is_file() else None
+        if rows is None or count != rows + n:
+            raise ValueError("it has no line Options or objno; it is truncated, or no .sol file")
+    return max(count - n, 0), min(count, n)
+
+
+def _read_text(lines: list[str], n: int, model: Path) -> Solution:
     stripped = [line.strip() for line in lines]
-    if "Options" not in stripped:
-        raise ValueError("it has no line Options, and so is no .sol file that is read")
-    at = opening = stripped.index("Options")
+    if "Options" in stripped:
+        at = opening = stripped.index("Options")
+    elif "" in stripped:
+        at = opening = len(stripped) - 1 - stripped[::-1].index("")
+    else:
+        raise ValueError("it has no message that ends in an empty line, and so is no .sol file")
 
     def number(what: str) -> float:
         nonlocal at
@@ -51,13 +69,16 @@ def _read_text(lines: list[str]) -> Solution:
             raise ValueError(f"line {at + 1}: {value:g} is no possible count")
         return int(value)
 
-    options = count(_MOST_OPTIONS)
-    has_tolerance = options > 4 and stripped[at + 2 : at + 3] == [str(_HAS_TOLERANCE)]
-    for _ in range(options - 2 * has_tolerance):
-        number("an option")
-    _, dual_count, _, primal_count = (count(2**31) for _ in range(4))
-    if has_tolerance:
-        number("a tolerance")
+    if stripped[at]:
+        options = count(_MOST_OPTIONS)
+        has_tolerance = options > 4 and stripped[at + 2 : at + 3] == [str(_HAS_TOLERANCE)]
+        for _ in range(options - 2 * has_tolerance):
+            number("an option")
+        _, dual_count, _, primal_count = (count(2**31) for _ in range(4))
+        if has_tolerance:
+            number("a tolerance")
+    else:
+        dual_count, primal_count = _counts_without_options(stripped, at, n, model)
     duals = np.array([number("a dual value") for _ in range(dual_count)])
     x = np.array([number("a variable's value") for _ in range(primal_count)])
     last = " ".join(stripped[at + 1 : at + 2]).split()
@@ -71,6 +92,9 @@ def _records(data: bytes, order: str) -> Iterator[bytes]:
     while at < len(data):
         mark = data[at : at + 4]
         end = at + 4 + int.from_bytes(mark, "little" if order == "<" else "big")
+        # ASL leaves the tolerance that may end the options out of their length.
+        if data.startswith(b"Options", at + 4) and data[end + 8 : end + 12] == mark:
+            end += 8 * (data[end : end + 4] != mark)
         if len(mark) < 4 or data[end : end + 4] != mark:
             raise ValueError(f"byte {at}: the record is truncated")
         yield data[at + 4 : end]
@@ -98,7 +122,10 @@ def read_sol(path: Path, n: int) -> Solution:
     """A text or binary .sol file that has a value for each of n variables."""
     data = path.read_bytes()
     try:
-        solution = _read_binary(data) if data[4:10] == _BINARY else _read_text(text_lines(data))
+        if data[4:10] == _BINARY:
+            solution = _read_binary(data)
+        else:
+            solution = _read_text(text_lines(data), n, path.with_suffix(".nl"))
         if len(solution.x) != n:
             raise ValueError(
                 f"it has {len(solution.x)} values for {n} variables; the solver said: "
@@ -126,4 +153,11 @@ def write_sol(path: Path, solution: Solution, options: Sequence[str]) -> None:
         *map(repr, [*solution.duals.tolist(), *solution.x.tolist()]),
         f"objno 0 {solution.code}",
     ]
+    for name, suffix in solution.suffixes.items():
+        if entries := [f"{j} {value!r}" for j, value in enumerate(suffix.tolist()) if value]:
+            lines += [
+                f"suffix {_REAL_ON_VARIABLES} {len(entries)} {len(name) + 1} 0 0",
+                name,
+                *entries,
+            ]
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")

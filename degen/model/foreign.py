@@ -1,7 +1,7 @@
 """Any other function or constant that sympy knows, as an operation.
 
 A subclass of ``sympy.Function`` that numpy and mpmath lack brings its own ``implementations``: a
-function for each of the backends "scalar", "array" and "precise".
+function for each of the backends "scalar", "array" and "precise". Or it has a method ``compiled``.
 """
 
 from __future__ import annotations
@@ -28,6 +28,8 @@ def _compiled(template: sympy.Expr, count: int, backend: Backend) -> Callable[..
         return in_decimal(_compiled(template, count, "precise"))
     if backend == "exact":
         return lambda *values: template.xreplace(dict(zip(symbols, values, strict=True)))
+    if hasattr(template, "compiled"):
+        return template.compiled(symbols, backend)  # type: ignore[no-any-return]
     if not template.free_symbols:
         return lambda *_: precise(template)[()] if backend == "precise" else np.float64(template)
     kinds = {type(part) for part in template.atoms(sympy.Function)}

@@ -8,14 +8,17 @@ from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import solvers
 from degen.bench.lookup import parse_options
+from degen.errors import LimitExceeded
 from degen.formats.loading import load_nl
 from degen.formats.sol import Solution, write_sol
 from solvers.cli.common import outcome
 from solvers.core.status import Status
+from solvers.interfaces.ampl_options import note_on, sort_options
 
 # AMPL's ranges: solved, solved but in doubt, infeasible, unbounded, stopped at a limit.
 _RESULT_CODES = {
@@ -29,6 +32,7 @@ _RESULT_CODES = {
     Status.TIME_LIMIT: 401,
 }
 _FAILURE = 500
+_USUAL_OPTIONS = "3", "1", "1", "0"
 _VARIABLE = "degen_options"
 
 
@@ -44,7 +48,9 @@ def ampl(
     stub: Annotated[str, typer.Argument(help="An .nl file, with or without its suffix.")],
     options: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NAME=VALUE", help="method, tol, max_iter or a method's own."),
+        typer.Argument(
+            metavar="NAME=VALUE", help="method, tol, max_iter, integers, or a method's own."
+        ),
     ] = None,
 ) -> None:
     """Solve STUB.nl into STUB.sol; the same as `degen STUB -AMPL`.
@@ -54,17 +60,26 @@ def ampl(
     Example: degen model.nl -AMPL tol=1e-10
     """
     file = Path(stub if stub.endswith(".nl") else f"{stub}.nl")
-    given = parse_options(_pairs(f"{os.environ.get(_VARIABLE, '')} {' '.join(options or [])}"))
-    given.pop("wantsol", None)  # the .sol file is always written
-    model, header = load_nl(file)
-    problem = model.problem
-    assert problem.start is not None
+    answer, opening = file.with_suffix(".sol"), f"degen {metadata.version('degen-nlp')}: "
     try:
-        result = solvers.solve(problem, problem.start, problem.dual_start, **given)
-    except TypeError as error:
+        given = parse_options(_pairs(f"{os.environ.get(_VARIABLE, '')} {' '.join(options or [])}"))
+        model, header = load_nl(file, given.pop("integers", None))
+        (kept, ignored), problem = sort_options(given), model.problem
+        assert problem.start is not None
+        result = solvers.solve(problem, problem.start, problem.dual_start, **kept)
+    except (TypeError, ValueError, LimitExceeded) as error:
+        # A modelling system shows its user this file's message, and may else read an older one.
+        write_sol(
+            answer,
+            Solution(f"{opening}{error}", np.zeros(0), np.zeros(0), _FAILURE),
+            _USUAL_OPTIONS,
+        )
         raise ValueError(str(error)) from None
-    message = f"degen {metadata.version('degen-nlp')}: {' '.join(outcome(problem, result))}"
+    message = opening + " ".join([*outcome(problem, result), *note_on(ignored)])
     x, y = result.x.astype(float), result.y.astype(float)
-    solution = Solution(message, x, model.duals(x, y), _RESULT_CODES.get(result.status, _FAILURE))
-    write_sol(file.with_suffix(".sol"), solution, header.options)
+    rates = model.bound_duals(x, y)
+    is_lower = (rates < 0) == problem.maximize
+    suffixes = {"ipopt_zL_out": rates * is_lower, "ipopt_zU_out": rates * ~is_lower}
+    code = _RESULT_CODES.get(result.status, _FAILURE)
+    write_sol(answer, Solution(message, x, model.duals(x, y), code, suffixes), header.options)
     print(message)

@@ -18,11 +18,11 @@ from degen.analysis import DEFAULT_TOL
 from degen.analysis.analysis import is_too_large
 from degen.analysis.point.jet import NotSmooth
 from degen.cli.common import (
+    Integers,
     Json,
     NameOrFile,
     Seed,
     console,
-    find_problem,
     print_json,
     progress_bar,
 )
@@ -36,6 +36,7 @@ from solvers.cli.common import (
     StartOption,
     objective_text,
     outcome,
+    problem_at,
     read_point,
     starting_point,
 )
@@ -115,6 +116,7 @@ def analyze(
         Path | None, typer.Option(help="Write a page with the report and the incidence matrix.")
     ] = None,
     json: Json = False,
+    integers: Integers = None,
 ) -> None:
     """Say whether a point is a solution, what is degenerate there, and what to try.
 
@@ -126,7 +128,8 @@ def analyze(
         raise ValueError(f"--report needs a file of its own in an existing folder; got {report}")
     source = context.get_parameter_source("tol")
     tol = DEFAULT_TOL if source and source.name == "DEFAULT" else tol
-    problem, result, analysis = find_problem(name), None, None
+    problem = problem_at(name, integers, at or start, "--at" if at else "--start")
+    result, analysis = None, None
     x: Any = None if at is None else read_point(problem, at, "--at")
     with progress_bar("analysing", in_a_log=False) as progress:
         if x is None and problem.notes.points and start is None:

@@ -10,7 +10,8 @@ import typer
 
 import degen
 import solvers
-from degen.cli.common import parse_point
+from degen.cli.common import find_problem, parse_point
+from degen.formats.loading import load_nl
 from degen.formats.sol import read_sol
 from degen.verdicts.failures import missing_bounds, runaways
 from solvers.core.status import Status
@@ -31,6 +32,14 @@ def read_point(problem: degen.Problem, text: str, option: str) -> Any:
     if not problem.source.lower().endswith(".nl"):
         raise ValueError(f"{text} lists the variables in the order of its .nl file; name that file")
     return read_sol(Path(text), problem.n).x
+
+
+def problem_at(name: str, integers: str | None, point: str | None, option: str) -> degen.Problem:
+    """Integer variables are fixed at an option's point, and else at the file's start."""
+    if integers != "fix" or point is None or not name.lower().endswith(".nl"):
+        return find_problem(name, integers)
+    x = read_point(find_problem(name, "relax"), point, option)
+    return load_nl(Path(name), integers, [float(value) for value in x])[0].problem
 
 
 def starting_point(problem: degen.Problem, text: str | None, seed: int) -> Any:

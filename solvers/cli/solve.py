@@ -13,10 +13,10 @@ import degen
 import solvers
 from degen.bench.lookup import parse_options
 from degen.cli.common import (
+    Integers,
     Json,
     NameOrFile,
     Seed,
-    find_problem,
     number,
     parse_point,
     print_json,
@@ -27,7 +27,14 @@ from degen.numerics.arrays import Array, format_vector, norm
 from degen.verdicts import wording
 from degen.verdicts.facts import verdict_facts
 from degen.verdicts.feasibility import violations
-from solvers.cli.common import ANSWERS, StartOption, objective_text, outcome, starting_point
+from solvers.cli.common import (
+    ANSWERS,
+    StartOption,
+    objective_text,
+    outcome,
+    problem_at,
+    starting_point,
+)
 from solvers.cli.watch import Watch
 from solvers.core.status import Status
 
@@ -127,12 +134,13 @@ def solve(
         float | None, typer.Option(help="Seconds after which auto returns its best point.")
     ] = None,
     json: Json = False,
+    integers: Integers = None,
 ) -> None:
     """Solve a problem, and show each iteration and a verdict.
 
     Example: degen solve is09-4.18 --method newton --start 1
     """
-    problem = find_problem(name)
+    problem = problem_at(name, integers, start, "--start")
     y0: Any = problem.dual_start if start is None else None
     if duals is not None:
         y0 = parse_point(duals, len(problem.labels), "--duals")

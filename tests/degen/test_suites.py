@@ -40,7 +40,7 @@ CORRECTED = {"ex9.2.3": 5, "ex9.2.5": 5, "dempe-lohse": -5.75, "muu-quy": 23 / 3
 
 def test_the_suites_have_their_sizes_and_the_default_is_the_papers():
     sizes = [len(degen.names(suite)) for suite in collection.SUITES]
-    assert sizes == [45, 56, 31, 23, 16, 15, 17, 23, 17, 12]
+    assert sizes == [45, 56, 31, 23, 16, 16, 17, 23, 17, 10]
     assert degen.names() == degen.names("papers") == degen.names(suite="all")[:45]
     keys = [name for p in degen.problems("all") for name in (p.name, *p.aliases)]
     assert len(keys) == len(set(keys))

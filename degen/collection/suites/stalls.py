@@ -14,9 +14,6 @@ ENTRIES = [
     system("vanderm1", 4, f"{POWERS}; x1 <= x2; x2 <= x3; x3 <= x4",
            "Each equation of a Vandermonde system is squared, so four equations have rank zero.",
            start="0, 1/4, 1/2, 3/4", at="1/4, 1/2, 3/4, 1", tags="critical"),
-    program("wachbieg", 3, "x1", "x1^2 - x2 + 3 = 0; x1 - x3 = 0.5; x2 >= 0; x3 >= 0",
-            "Steps that meet the linearized equations and keep the bounds shrink to nothing at an "
-            "infeasible point.", start="-2, 1, 1", at="1/2, 13/4, 0", tags="licq mfcq global"),
     program("hs26", 3, "(x1 - x2)^2 + (x2 - x3)^4", "(1 + x2^2)*x1 + x3^4 = 3",
             "The objective rises only to fourth order along the constraint, so the one multiplier "
             "is critical.", published=0, start="-2.6, 2, 2", at="1, 1, 1",
@@ -33,10 +30,6 @@ ENTRIES = [
     program("s316", 2, "(x1 - 20)^2 + (x2 + 20)^2", "x1^2/100 + x2^2/100 = 1",
             "The start is the centre of the circle, where the violation is stationary.",
             published=334.315, at="5*sqrt(2), -5*sqrt(2)", tags="licq mfcq global"),
-    program("byrdsphr", 3, "-x1 - x2 - x3", "x1^2 + x2^2 + x3^2 = 9; (x1 - 1)^2 + x2^2 + x3^2 = 9",
-            "The start is almost on the axis of two spheres, where their gradients are parallel.",
-            start="5, 0.0001, -0.0001", at="1/2, sqrt(35/8), sqrt(35/8)", tags="licq mfcq",
-            traps=[("1/2, -sqrt(35/8), -sqrt(35/8)", "KKT", "It is the maximiser.")]),
     program("polak5", 3, "x3",
             "3*x1^2 + 50*(x1 - x2^4 - 1)^2 <= x3; 3*x1^2 + 50*(x1 - x2^4 + 1)^2 <= x3",
             "The larger of two functions is flat to seventh order along a curved valley.",

@@ -1,6 +1,7 @@
 """Programs with a feasible point that is stationary in some sense, and is no solution."""
 
 from degen.collection.models import constructed
+from degen.collection.suites.classical import program
 
 # fmt: off
 ENTRIES = [
@@ -73,5 +74,9 @@ ENTRIES = [
                 start="0.01, 0.9, 0.1", at="1, 1/2, 1/2", tags="licq mfcq global",
                 traps=[("0, 1/2, 1/2", "Fritz John", "It is the minimiser without a recycle, and "
                         "the balance has no gradient.")]),
+    program("byrdsphr", 3, "-x1 - x2 - x3", "x1^2 + x2^2 + x3^2 = 9; (x1 - 1)^2 + x2^2 + x3^2 = 9",
+            "The start is almost on the axis of two spheres, where their gradients are parallel.",
+            start="5, 0.0001, -0.0001", at="1/2, sqrt(35/8), sqrt(35/8)", tags="licq mfcq",
+            traps=[("1/2, -sqrt(35/8), -sqrt(35/8)", "KKT", "It is the maximiser.")]),
 ]
 # fmt: on
