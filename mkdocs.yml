@@ -1,8 +1,6 @@
 site_name: degen
 theme:
-  name: material
   features: [content.code.copy, search.highlight]
-hooks: [docs/hooks.py]
 exclude_docs: "*.py"
 use_directory_urls: false
 plugins:
@@ -15,24 +13,31 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
-            show_if_no_docstring: true
+            filters: ["!^_"]
             heading_level: 3
 markdown_extensions: [tables, md_in_html, pymdownx.superfences]
 nav:
   - index.md
   - concepts.md
-  - check.md
-  - findings.md
-  - test-your-solver.md
-  - benchmarking.md
-  - your-problem.md
-  - problems.md
-  - analysis.md
-  - methods.md
-  - default-method.md
-  - claims.md
-  - corrections.md
-  - experiments.md
+  - Test a solver:
+      - for-authors.md
+      - check.md
+      - findings.md
+      - test-your-solver.md
+      - problems.md
+  - Diagnose a model:
+      - for-modellers.md
+      - your-problem.md
+      - analysis.md
+      - default-method.md
+  - Study the methods:
+      - for-researchers.md
+      - methods.md
+      - benchmarking.md
+      - claims.md
+      - corrections.md
+      - experiments.md
   - speed.md
   - reference.md
+  - docstrings.md
   - architecture.md

@@ -8,6 +8,8 @@ import degen
 import theory_checks
 from degen.cli.browse import describe_tags
 from degen.collection.entries import JOURNALS, PAPERS
+from degen.collection.twins import TWINS
+from degen.numerics.arrays import format_vector
 from theory_checks.experiments.base import markdown_table
 from theory_checks.registry import UNCHECKED
 from theory_checks.runner import expected_text
@@ -30,11 +32,34 @@ def suite_table(suite):
     def objective(problem):
         return f"{problem.objective(problem.notes.points[0].x) + 0:.7g}"
 
+    def properties(problem):
+        extent = {True: ["global"], False: ["not global"], None: []}[
+            problem.notes.points[0].is_global
+        ]
+        order = [f"multiplicity {problem.multiplicity}"] * bool(problem.multiplicity)
+        return ", ".join(filter(None, [describe_tags(problem.name), *extent, *order]))
+
     rows = [
-        (code(p.name), p.n, objective(p), p.degeneracy, describe_tags(p.name), p.source)
+        (code(p.name), p.n, objective(p), p.degeneracy, properties(p), p.source)
         for p in degen.problems(suite)
     ]
-    return markdown_table(("Name", "n", "Objective", "Why", "Properties", "Source"), rows)
+    table = markdown_table(("Name", "n", "Objective", "Why", "Properties", "Source"), rows)
+    return table + pictures(suite)
+
+
+def pictures(suite):
+    """The sheet that docs/pictures.py draws."""
+    has_any = bool(degen.problems(suite, min_n=2, max_n=2))
+    return f"\n\n![The problems of two variables in {suite}](figures/{suite}.png)" * has_any
+
+
+def traps_table():
+    rows = [
+        (code(p.name), code(format_vector(trap.x)), trap.kind, trap.why)
+        for p in degen.problems("all", traps=True)
+        for trap in p.traps
+    ]
+    return markdown_table(("Problem", "Point", "Kind", "Why"), rows)
 
 
 def families_table():
@@ -62,10 +87,13 @@ def problems_page():
     ]
     papers = [(code(key), title, JOURNALS.get(key, "")) for key, title in PAPERS.items()]
     headings = ("Name", "Problem", "Solution", "Properties", "Multipliers", "Critical multipliers")
+    decided = sum(p.notes.points[0].is_global is not None for p in degen.problems("all"))
     return f"""# The problems
 
-There are {len(degen.names("all"))} problems in four suites, and five families of any size.
+There are {len(degen.names("all"))} problems in ten suites, and ten families of any size.
 `degen show NAME` prints all that is known of one, and `degen.get` finds it in any suite.
+A problem of two variables is also drawn, as text or with `--plot FILE`. In the pictures below the
+feasible set is blue, a star is a solution, and a cross is a [trap](#traps-and-twins).
 
 `degen.names`, `degen.problems`, the pytest and hypothesis helpers and the commands give the suite
 `papers` unless `suite=` or `--suite` names another, or `all`.
@@ -80,7 +108,11 @@ print(degen.family("chain", 10_000).solution.licq)  # False
 ```
 
 The filters are `inequalities`, `mpcc`, `licq`, `mfcq`, `multipliers`, `critical`, `isolated`,
-`weakly_active`, `stationarity`, `min_n`, `max_n` and `paper`.
+`weakly_active`, `stationarity`, `min_n`, `max_n`, `traps` and `paper`.
+
+The collection grows by editions. `edition=1` or `--edition 1` gives the first four suites, with
+{len(degen.names("all", edition=1))} problems, and the first five families. Pin it where your tests must not change with an
+upgrade. A stored benchmark or baseline goes on with its own edition.
 
 ## Papers
 
@@ -94,14 +126,16 @@ The facts are those of the solution that the paper studies, and all come from th
 solutions need not be all: `is09-4.21` has stationary points far from 0. `is09-4.10` is unbounded
 below.
 
-{markdown_table(headings, rows)}
+{markdown_table(headings, rows)}{pictures("papers")}
 
 ## The other suites
 
 Each entry has a start and one local solution, which is exact or has 50 digits. A test proves that
 it is a local minimiser, derives its properties, and holds its objective to the published value.
 
-- `is_global` is None unless that is known. Many have further local solutions, which are not listed.
+- `is_global` is decided for {decided} of all problems, and else None. The test bounds the objective
+  from below on a convex relaxation of each branch, with HiGHS. Many have further local solutions,
+  which are not listed.
 - Where the solution is not isolated, `distance` is to the one listed. `assess` accepts any other
   that the analysis confirms, and gives its `solution_distance`. Where several bounds lie within a
   few `tol` of the answer without being active, that may stay undecided.
@@ -129,6 +163,59 @@ zocou/Strict-complementarity, but for Wächter and Biegler's.
 
 {suite_table("literature")}
 
+### corners
+
+MPCCs whose solution is not strongly stationary.
+
+{suite_table("corners")}
+
+### traps
+
+Most have a regular solution. What is degenerate is a [point on the way](#traps-and-twins).
+
+{suite_table("traps")}
+
+### disjunctive
+
+Vanishing constraints (H ≥ 0, GH ≤ 0), switching constraints (GH = 0), and cardinality constraints
+in their continuous form.
+
+{suite_table("disjunctive")}
+
+### singular
+
+Square systems with a singular root. `problem.multiplicity` is the dimension of its local algebra,
+which a test computes from Macaulay's matrices. The systems of Griewank and Osborne and of Dayton and
+Zeng, and `mth191` and `kss5`, follow their restatements in PHCpack's manual and Macaulay2's examples.
+
+{suite_table("singular")}
+
+### bilevel
+
+These follow the restatement of BOLIB in the repository cinaral/BOLIB.jl. A solution is one of the
+KKT form.
+
+{suite_table("bilevel")}
+
+### stalls
+
+From the standard start, at least one of Ipopt, Uno, SLSQP and trust-constr at its defaults fails or
+ends over 1e-4 from the solution.
+
+{suite_table("stalls")}
+
+## Traps and twins
+
+`problem.traps` lists feasible points that are stationary in some sense, and no local solution. Each
+has `x`, `why`, and the strongest condition that it meets as `kind`. A test derives that, and finds a
+lower feasible point beside it. `check`, `bench` and `judge` name the trap in which a run ends.
+
+{traps_table()}
+
+`problem.twins` names the entries that are the same problem, up to the names, order and units of the
+variables and functions: {"; ".join(", ".join(map(code, group)) for group in TWINS)}. A test searches
+all polynomial problems for them. In a benchmark's shares and profiles, twins weigh as one problem.
+
 ## Problems without a solution
 
 The suite `unsolvable` is no part of `all`. `problem.outcome` says why each has no solution, and a
@@ -144,6 +231,9 @@ were constructed for this collection.
 construction. In commands, write `chain-1000`.
 
 {families_table()}
+
+The optimal value of the last five depends on their constraints, and each
+[defeats an established solver](default-method.md#on-problems-it-had-not-seen).
 
 Beyond 30 variables, `solution` has stored facts: `x`, `value`, `active`, `rank`, `licq`, `mfcq` and
 `properties`. The others are derived in floats, and beyond 1,000 variables by the
@@ -218,15 +308,16 @@ Example 4.10 of is09 is unbounded below along x₁, which the paper does not men
 
 ## Published objectives
 
-| Problem | MacMPEC lists | What holds |
+| Problem | Its source lists | What holds |
 |---|---|---|
 | `ex9.2.3` | −55 | The least objective is 5, by a linear program on each of the 64 branches |
 | `ex9.2.5` | 6 | The objective is 5 at the strict local minimiser x = 1, y = 3 |
+| `dempe-lohse` | −5.5 | As restated, the least objective is −5.75, at x = (0, 1/2) and y = (2, 0) |
+| `muu-quy` | 0.6426, as the best known | The least objective is 23/36 |
 """
 
 
 def reference_page():
-    """On the site, each name has its whole docstring."""
     sections = []
     for module in map(importlib.import_module, PUBLIC):
         rows = [
@@ -237,7 +328,32 @@ def reference_page():
             for name in module.__all__
         ]
         sections.append(f"## {module.__name__}\n\n{markdown_table(('Name', 'What it is'), rows)}")
-    return "\n\n".join(["# Reference\n\n`help(NAME)` gives the parameters.", *sections]) + "\n"
+    return (
+        "\n\n".join(
+            [
+                "# Reference\n\n`help(NAME)` gives the parameters, as does [the site](docstrings.md).",
+                *sections,
+            ]
+        )
+        + "\n"
+    )
+
+
+def docstrings_page():
+    """The site's generator fills it in."""
+
+    def path(module, name):  # a function may share its name with a submodule
+        home = inspect.getmodule(getattr(module, name))
+        is_ours = home and home.__name__.partition(".")[0] == module.__name__.partition(".")[0]
+        return f"{(home if is_ours else module).__name__}.{name}"
+
+    parts = ["# Docstrings"]
+    for module in map(importlib.import_module, PUBLIC):
+        parts += [f"## {module.__name__}", *(f"::: {path(module, n)}" for n in module.__all__)]
+    solution = degen.get("kth1").solution
+    reached = [type(part) for part in (solution.multipliers, solution.critical, solution.mpcc)]
+    parts += ["## Parts of an analysis", *(f"::: {c.__module__}.{c.__name__}" for c in reached)]
+    return "\n\n".join(parts) + "\n"
 
 
 def pages():
@@ -246,6 +362,7 @@ def pages():
         "claims.md": claims_page(),
         "corrections.md": corrections_page(),
         "reference.md": reference_page(),
+        "docstrings.md": docstrings_page(),
     }
     return {name: f"{NOTE}\n\n{text}" for name, text in texts.items()}
 

@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import inspect
+import json
 import re
 import runpy
 import shlex
@@ -66,7 +67,8 @@ def test_console_examples(page, cli, python, tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+    is_first = page.name in ("README.md", "index.md", "docstrings.md")
+    assert is_first or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
 
 
 def test_generated_pages_are_current():
@@ -103,6 +105,38 @@ def test_a_docstring_names_each_parameter_and_its_examples_run(name, thing):
         assert ["".join(parts) for parts in listed] == list(inspect.signature(thing).parameters)
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
     assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_every_public_member_is_described():
+    solution = degen.get("kth1").solution
+    reached = [type(part) for part in (solution.multipliers, solution.critical, solution.mpcc)]
+    missing = []
+    for thing in [*filter(inspect.isclass, public_objects().values()), *reached]:
+        for name, member in vars(thing).items():
+            is_code = inspect.isroutine(member) or isinstance(member, property)
+            if name[0] != "_" and is_code and not inspect.getdoc(getattr(thing, name)):
+                missing.append(f"{thing.__name__}.{name}")
+        for name in inspect.get_annotations(thing).keys() - {"evaluator", "notes"}:
+            if name[0] != "_" and not re.search(rf"\b{name}(, \w+)* : ", thing.__doc__):
+                missing.append(f"{thing.__name__}.{name}")
+    assert missing == []
+
+
+def test_the_site_has_every_page():
+    listed = re.findall(r"(\S+\.md)$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.M)
+    assert sorted(listed) == [page.name for page in PAGES[1:]]
+
+
+def test_the_ci_example_passes_with_its_baseline_and_fails_on_a_new_defect(cli, tmp_path):
+    (workflow,) = blocks(ROOT / "docs/check.md", "yaml")
+    command = shlex.split(re.search(r"run: degen (.*)", workflow)[1])
+    cases = "-p", "concave-ray", "-p", "hs30"
+    baseline = tmp_path / command[command.index("--baseline") + 1]
+    assert [cli(*command, *cases)[0] for _ in range(2)] == [0, 0]
+    accepted = json.loads(baseline.read_text())
+    assert accepted["defects"]
+    baseline.write_text(json.dumps(accepted | {"defects": []}))
+    assert cli(*command, *cases)[0] == 1
 
 
 @pytest.mark.parametrize("command", sorted(metadata.entry_points(group="degen.commands").names))

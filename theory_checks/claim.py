@@ -100,10 +100,12 @@ class Claim:
 
     @property
     def papers(self) -> tuple[str, ...]:
+        """The keys of the papers that make it."""
         return tuple(part.split()[0] for part in self.source.split(";"))
 
     @property
     def kind(self) -> str:
+        """The kinds of its checks: exact, numerical or statistical."""
         return ", ".join(dict.fromkeys(check.kind for check in self.checks))
 
 

@@ -21,10 +21,16 @@ DEFAULT_EXAMPLES = 25
 
 @dataclass(frozen=True)
 class Outcome:
-    """The result for one claim, with the claim's ``id``, ``source``, ``statement`` and ``kind``.
+    """The result for one claim.
 
     Attributes
     ----------
+    id, source, statement, kind : str
+        The claim's own.
+    expected, observed : str
+        The measurements, in one line each.
+    seed : int
+        That of the cases.
     passed : bool
         Whether every check did.
     examples : int

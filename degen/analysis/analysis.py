@@ -118,18 +118,22 @@ class Analysis:
 
     @property
     def x(self) -> Vector:
+        """The point, as it was given."""
         return self._x
 
     @property
     def value(self) -> Any:
+        """The objective there."""
         return self._value
 
     @property
     def is_exact(self) -> bool:
+        """Whether the facts come from exact arithmetic."""
         return bool((self._large or self._jet).is_exact)
 
     @property
     def tol(self) -> float:
+        """The distance by which x may be off."""
         return self._tol
 
     @property
@@ -210,10 +214,12 @@ class Analysis:
 
     @property
     def rank(self) -> int:
+        """That of the active constraints' gradients."""
         return (self._large or self._jet).rank
 
     @property
     def licq(self) -> bool:
+        """Whether the active constraints' gradients are linearly independent."""
         return self.rank == len(self.active)
 
     @property
@@ -237,12 +243,14 @@ class Analysis:
 
     @cached_property
     def multipliers(self) -> MultiplierSet:
+        """The set of Lagrange multipliers, which may be empty."""
         if self._large:
             return self._large.multipliers
         return MultiplierSet(self._jet.kkt, self._jet.units, self._jet.read_multiplier)
 
     @cached_property
     def critical(self) -> CriticalSet:
+        """The multipliers at which the Lagrangian's Hessian is singular along the constraints."""
         return CriticalSet(self._jet, self._jet.kkt)
 
     @property

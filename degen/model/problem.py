@@ -148,14 +148,17 @@ class Problem:
 
     @property
     def name(self) -> str:
+        """Its name in the collection, or its file's."""
         return self.notes.name
 
     @property
     def source(self) -> str:
+        """Where it comes from."""
         return self.notes.source
 
     @property
     def aliases(self) -> tuple[str, ...]:
+        """Other names under which `degen.get` finds it."""
         return self.notes.aliases
 
     @property
@@ -209,14 +212,17 @@ class Problem:
 
     @cached_property
     def n(self) -> int:
+        """The number of variables."""
         return self.evaluator.n
 
     @cached_property
     def n_eq(self) -> int:
+        """The number of equalities, which come first among the constraints."""
         return self.evaluator.n_eq
 
     @cached_property
     def n_ineq(self) -> int:
+        """The number of inequalities, bounds included."""
         return self.evaluator.count - self.n_eq
 
     @cached_property
@@ -329,6 +335,7 @@ class Problem:
 
     @property
     def solution_pieces(self) -> tuple[Line | Reciprocals, ...]:
+        """The known infinite families of local solutions."""
         return self.notes.pieces
 
     @property

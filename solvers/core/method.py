@@ -42,6 +42,23 @@ class Method:
 
     A ``batched`` method sees points with one leading axis, keeps no memory, and marks a start
     without a step by nan. Any other sees one start, and may raise `Stop`.
+
+    Attributes
+    ----------
+    batched : bool
+        Whether it advances many starts together.
+    inequalities : bool
+        Whether it takes inequalities.
+    extrapolates : bool
+        Whether it has a basic step that can be doubled.
+    provisional_start : bool
+        Whether the start may be replaced before the first step.
+    no_step : Status
+        The status of a run that finds no step.
+    tol : float
+        The default of the stopping test.
+    max_iter : int
+        The default limit on the steps.
     """
 
     batched: ClassVar[bool] = False
@@ -91,6 +108,7 @@ class Method:
         return None
 
     def advance(self, point: Point, direction: Any, memory: Any) -> Step:
+        """The next iterate; by default the full step along the direction."""
         return Step(point.moved(direction))
 
     def shortest_step(self) -> float:

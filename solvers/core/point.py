@@ -69,6 +69,7 @@ class Point:
         return f"<Point x={self.x}, y={self.y}>"
 
     def count(self, kind: str) -> None:
+        """Add one to the run's count of this kind."""
         self._counts[kind][self.rows] += 1
 
     def at(self, x: Array, y: Array) -> Point:
@@ -83,6 +84,7 @@ class Point:
         return type(self)(self.model, self.x, self.y, self._counts, self.rows, kept)
 
     def moved(self, step: Array) -> Point:
+        """The point u + step."""
         n = self.model.n
         return self.at(self.x + step[..., :n], self.y + step[..., n:])
 
@@ -101,22 +103,27 @@ class Point:
 
     @property
     def objective(self) -> Any:
+        """f(x)."""
         return self._evaluate("objective")
 
     @property
     def gradient(self) -> Array:
+        """The objective's gradient."""
         return self._evaluate("gradient")  # type: ignore[no-any-return]
 
     @property
     def constraints(self) -> Array:
+        """(h(x), g(x))."""
         return self._evaluate("constraints")  # type: ignore[no-any-return]
 
     @property
     def jacobian(self) -> Array:
+        """The constraints' gradients, one to a row."""
         return self._evaluate("jacobian")  # type: ignore[no-any-return]
 
     @property
     def hessians(self) -> Array:
+        """The Hessians of the objective and of each constraint."""
         return self._evaluate("hessians")  # type: ignore[no-any-return]
 
     @property
@@ -128,6 +135,7 @@ class Point:
 
     @cached_property
     def hessian(self) -> Array:
+        """The Lagrangian's Hessian in x."""
         self.count("hessian")
         return self.model.hessian(self.x, self.y)
 
@@ -143,6 +151,7 @@ class Point:
 
     @cached_property
     def residual(self) -> Any:
+        """The norm of `error`."""
         return norm(self.error)
 
     @cached_property
@@ -152,6 +161,7 @@ class Point:
 
     @property
     def epsilon(self) -> Any:
+        """The rounding unit of this point's arithmetic."""
         return +mpmath.mp.eps if is_precise(self.x) else EPSILON
 
     def scaled_to_precision(self, length: float) -> Any:

@@ -57,10 +57,12 @@ class Result:
 
     @property
     def success(self) -> bool:
+        """Whether the stopping test holds."""
         return self.status is Status.CONVERGED
 
     @property
     def message(self) -> str:
+        """The status, in a sentence."""
         return self.status.message
 
 
@@ -102,7 +104,19 @@ class Histories(Sequence[Record]):
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Many runs: the fields of `Result`, with one row for each start. Indexing gives a `Result`."""
+    """Many runs: the fields of `Result`, with one row for each start. Indexing gives a `Result`.
+
+    Attributes
+    ----------
+    x, y : numpy.ndarray
+        The last iterates.
+    status, nit, residual : numpy.ndarray
+        How each run ended, its number of steps, and its KKT residual.
+    counts : mapping
+        Each run's evaluations, by kind.
+    history : sequence
+        Each run's iterates.
+    """
 
     x: Array
     y: Array
@@ -119,10 +133,12 @@ class Results:
 
     @property
     def success(self) -> Mask:
+        """For each run, whether the stopping test holds."""
         return np.asarray(self.status == Status.CONVERGED)
 
     @property
     def message(self) -> tuple[str, ...]:
+        """Each status, in a sentence."""
         return tuple(status.message for status in self.status)
 
     def __len__(self) -> int:

@@ -27,6 +27,7 @@ class Status(Enum):
 
     @property
     def message(self) -> str:
+        """What happened, and what to try."""
         return _MESSAGES[self]
 
 

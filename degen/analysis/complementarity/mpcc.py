@@ -170,6 +170,7 @@ class Complementarity:
 
     @cached_property
     def multipliers(self) -> MultiplierSet:
+        """Those of strong stationarity."""
         jet = self._jet
         return MultiplierSet(
             jet.multipliers(self._rows, self._signed), jet.units, jet.read_multiplier
@@ -177,6 +178,7 @@ class Complementarity:
 
     @property
     def strongly_stationary(self) -> bool:
+        """Whether an MPCC multiplier is nonnegative on both sides of each biactive pair."""
         return not self.multipliers.is_empty
 
     @property

@@ -235,6 +235,7 @@ class MultiplierSet:
 
     @property
     def is_empty(self) -> bool:
+        """Whether no multiplier exists."""
         return self._polyhedron.is_empty
 
     @property
@@ -244,6 +245,7 @@ class MultiplierSet:
 
     @property
     def is_bounded(self) -> bool:
+        """Whether the set has no ray and no line."""
         return self._polyhedron.is_bounded
 
     @property
@@ -253,14 +255,17 @@ class MultiplierSet:
 
     @property
     def vertices(self) -> tuple[Vector, ...]:
+        """The set is their convex hull, plus the cone of `rays` and the span of `lines`."""
         return self._vectors(self._polyhedron.vertices, across=True)
 
     @property
     def rays(self) -> tuple[Vector, ...]:
+        """The directions in which the set is unbounded one way."""
         return self._vectors(self._polyhedron.rays, across=True, unit=True)
 
     @property
     def lines(self) -> tuple[Vector, ...]:
+        """The directions in which it is unbounded both ways."""
         return self._vectors(self._polyhedron.lines, unit=True)
 
     @property
