@@ -111,7 +111,8 @@ The filters are `inequalities`, `mpcc`, `licq`, `mfcq`, `multipliers`, `critical
 `weakly_active`, `stationarity`, `min_n`, `max_n`, `traps` and `paper`.
 
 The collection grows by editions. `edition=1` or `--edition 1` gives the first four suites, with
-{len(degen.names("all", edition=1))} problems, and the first five families. Pin it where your tests must not change with an
+{len(degen.names("all", edition=1))} problems, and the first five families.
+Pin it where your tests must not change with an
 upgrade. A stored benchmark or baseline goes on with its own edition.
 
 ## Papers
@@ -185,8 +186,9 @@ in their continuous form.
 ### singular
 
 Square systems with a singular root. `problem.multiplicity` is the dimension of its local algebra,
-which a test computes from Macaulay's matrices. The systems of Griewank and Osborne and of Dayton and
-Zeng, and `mth191` and `kss5`, follow their restatements in PHCpack's manual and Macaulay2's examples.
+which a test computes from Macaulay's matrices. The systems of Griewank and Osborne and of Dayton
+and Zeng, and `mth191` and `kss5`, follow their restatements in PHCpack's manual and Macaulay2's
+examples.
 
 {suite_table("singular")}
 
@@ -207,14 +209,14 @@ ends over 1e-4 from the solution.
 ## Traps and twins
 
 `problem.traps` lists feasible points that are stationary in some sense, and no local solution. Each
-has `x`, `why`, and the strongest condition that it meets as `kind`. A test derives that, and finds a
-lower feasible point beside it. `check`, `bench` and `judge` name the trap in which a run ends.
+has `x`, `why`, and the strongest condition that it meets as `kind`. A test derives that, and finds
+a lower feasible point beside it. `check`, `bench` and `judge` name the trap in which a run ends.
 
 {traps_table()}
 
 `problem.twins` names the entries that are the same problem, up to the names, order and units of the
-variables and functions: {"; ".join(", ".join(map(code, group)) for group in TWINS)}. A test searches
-all polynomial problems for them. In a benchmark's shares and profiles, twins weigh as one problem.
+variables and functions: {"; ".join(", ".join(map(code, group)) for group in TWINS)}.
+A test searches all polynomial problems for them. In a benchmark's shares and profiles, twins weigh as one problem.
 
 ## Problems without a solution
 
@@ -331,7 +333,7 @@ def reference_page():
     return (
         "\n\n".join(
             [
-                "# Reference\n\n`help(NAME)` gives the parameters, as does [the site](docstrings.md).",
+                "# Reference\n\n`help(NAME)` and [the site](docstrings.md) give the parameters.",
                 *sections,
             ]
         )

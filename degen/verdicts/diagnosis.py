@@ -120,11 +120,13 @@ def _multipliers(analysis: Analysis) -> list[str]:
     varying = multipliers.varying
     fixed = np.setdiff1d(np.flatnonzero(np.asarray(multipliers.center)), varying).tolist()
     rows, most = [*varying, *fixed], 2 * wording.MOST_ITEMS
-    named = zip(wording.labels(problem, rows[:most]), rows[:most], strict=True)
-    shown = [f"{name} {wording.interval(*multipliers.range(i))}" for name, i in named]
+    shown = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in rows[:most]]
+    named = zip(rows[:most], wording.labels(problem, rows[:most]), strict=True)
+    bounds = [f"{problem.labels[i]} is {name}" for i, name in named if name != problem.labels[i]]
     more = f", and {len(rows) - most} more" * (len(rows) > most)
     zeros = " The others are 0." * (len(rows) < len(problem.labels))
-    return lines + ([f"{', '.join(shown)}{more}.{zeros}"] if rows else [])
+    lines += [f"{', '.join(shown)}{more}.{zeros}"] * bool(rows)
+    return lines + [f"Here {wording.joined(bounds)}."] * bool(bounds)
 
 
 def _critical_set(analysis: Analysis) -> str:

@@ -162,8 +162,9 @@ def analyze(
     ]
     opening = {"Verdict": [], "Solve": outcome(problem, result) if result else [], "Point": point}
     has_failed = result is not None and result.status not in ANSWERS
-    # A cause that needs no solve says more than the verdict on a failed one.
-    opening = {key: [] for key in ("Structure", "The start") if has_failed} | opening
+    # After a failure, a cause that needs no solve says more than the point does.
+    first = ("Verdict", "Structure", "The start") if has_failed else ()
+    opening = {heading: [] for heading in first} | opening
     sections = {heading: lines for heading, lines in (opening | found).items() if lines}
     if report:
         dependent = itertools.chain(*analysis.dependent_basis) if analysis else ()

@@ -52,7 +52,7 @@ class Method:
     extrapolates : bool
         Whether it has a basic step that can be doubled.
     provisional_start : bool
-        Whether the start may be replaced before the first step.
+        Whether the residual test must wait for a later iterate than the start.
     no_step : Status
         The status of a run that finds no step.
     tol : float
