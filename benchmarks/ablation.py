@@ -1,6 +1,6 @@
 """What each strategy and special rule of `auto` earns: python benchmarks/ablation.py [FOLDER ...]
 
-It runs the collection and the unsolvable suite from two starts, and each problem file from its own.
+It runs the first edition and the unsolvable suite from two starts, and each problem file from its own.
 Then it switches off one part at a time, and repeats the runs that had used that part.
 """
 
@@ -61,13 +61,14 @@ PARTS = {
     "interior: correction": (interior.InteriorPoint, "_correct", nothing),
     "sparse: finish": (finish.Finish, "run", no_steps()),
     "sparse: dropping y's vanishing part": (finish.Finish, "_drop_the_vanishing_part", nothing),
+    "sparse: feasibility first": (path.SparsePath, "_feasible_first", no_steps(kept_best)),
     "sparse: shaken start": (path.SparsePath, "_shaken", no_steps(kept_best)),
 }
 
 
 @functools.cache
 def cases():
-    return {case.name: case for case in all_cases()}
+    return {case.name: case for case in all_cases(edition=1)}
 
 
 def _watched(function, note):

@@ -216,7 +216,8 @@ a lower feasible point beside it. `check`, `bench` and `judge` name the trap in 
 
 `problem.twins` names the entries that are the same problem, up to the names, order and units of the
 variables and functions: {"; ".join(", ".join(map(code, group)) for group in TWINS)}.
-A test searches all polynomial problems for them. In a benchmark's shares and profiles, twins weigh as one problem.
+A test searches all polynomial problems for them. In a benchmark's shares and profiles,
+twins weigh as one problem.
 
 ## Problems without a solution
 

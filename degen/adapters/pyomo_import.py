@@ -59,25 +59,28 @@ def _without_rounding(form: GeneralForm, constraints: Iterable[Any]) -> GeneralF
     return replace(form, ranges=ranges)
 
 
-def _written(model: Any, text: io.StringIO) -> Any:
-    """Where the writer fails, the row that it fails on is looked for."""
-    pyomo = require("pyomo.environ", "export")
-    writer = require("pyomo.repn.plugins.nl_writer", "export").NLWriter()
+def _written(model: Any) -> tuple[Any, str] | None:
+    """What Pyomo wrote, and the .nl text; None if an expression has no value."""
+    writer, text = require("pyomo.repn.plugins.nl_writer", "export").NLWriter(), io.StringIO()
     options = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
-    invalid = ArithmeticError, require("pyomo.common.errors", "export").InvalidValueError
     try:
-        return writer.write(model, text, **options)
-    except invalid:
-        for part in model.component_data_objects((pyomo.Constraint, pyomo.Objective), active=True):
-            alone = pyomo.ConcreteModel()
-            alone.x = pyomo.Var()  # without a variable, nothing is written
-            alone.row, alone.part = pyomo.Constraint(expr=alone.x == 0), part.ctype(expr=part.expr)
-            try:
-                writer.write(alone, io.StringIO(), **options)
-            except invalid as error:
-                cause = str(error).splitlines()[-1].strip()
-                raise ValueError(f"{part.name} has no value: {cause}") from None
-        raise
+        written = writer.write(model, text, **options)
+    except (ArithmeticError, require("pyomo.common.errors", "export").InvalidValueError):
+        return None
+    # While another exception is handled, Pyomo writes this word and raises nothing.
+    return None if "InvalidNumber(" in text.getvalue() else (written, text.getvalue())
+
+
+def _without_a_value(model: Any) -> str:
+    """The name of the first constraint or objective that cannot be written by itself."""
+    pyomo = require("pyomo.environ", "export")
+    for part in model.component_data_objects((pyomo.Constraint, pyomo.Objective), active=True):
+        alone = pyomo.ConcreteModel()
+        alone.x = pyomo.Var()  # without a variable, nothing is written
+        alone.row, alone.part = pyomo.Constraint(expr=alone.x == 0), part.ctype(expr=part.expr)
+        if _written(alone) is None:
+            return str(part.name)
+    return "a bound"
 
 
 def general_form(model: Any, integers: str | None = None) -> GeneralForm:
@@ -89,7 +92,11 @@ def general_form(model: Any, integers: str | None = None) -> GeneralForm:
         raise ValueError(f"{objectives[0]} and {objectives[1]} are both active; deactivate one")
     if next(model.component_data_objects(mpec.Complementarity, active=True), None) is not None:
         model = pyomo.TransformationFactory("mpec.nl").create_using(model)
-    written = _written(model, text := io.StringIO())
+    if (found := _written(model)) is None:
+        raise ValueError(
+            f"{_without_a_value(model)} has no value; check its fixed variables and parameters"
+        )
+    written, text = found
     columns, rows, goals = (
         [part.name for part in parts]
         for parts in (written.variables, written.constraints, written.objectives)
@@ -100,7 +107,7 @@ def general_form(model: Any, integers: str | None = None) -> GeneralForm:
         if variable.value is None and not variable.is_continuous():
             raise ValueError(f"the integer variable {variable.name} has no value to be fixed at")
     try:
-        form = read_nl(text.getvalue().encode(), columns, rows + goals)[0]
+        form = read_nl(text.encode(), columns, rows + goals)[0]
     except ValueError as error:
         raise ValueError(f"{model.name}: {str(error).partition(': ')[2]}") from None
     declared = [

@@ -89,6 +89,7 @@ def test_a_row_of_fixed_variables_is_kept(row, holds):
     [
         lambda m: pyo.log(m.u - m.v) >= 1,
         lambda m: m.a / m.shut == 1,
+        lambda m: m.a**2 / m.shut == 1,
         lambda m: m.a + (m.u - m.v) ** 0.5 == 1,
         lambda m: abs(m.a) <= 1,
         lambda m: pyo.floor(m.a) <= 1,

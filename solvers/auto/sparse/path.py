@@ -7,7 +7,7 @@ from collections.abc import Generator
 import numpy as np
 
 from solvers.auto import settings
-from solvers.auto.sparse.barrier import Barrier
+from solvers.auto.sparse.barrier import Barrier, State
 from solvers.auto.sparse.finish import Finish
 from solvers.auto.sparse.form import Form, largest
 from solvers.auto.sparse.interior import InteriorPoint
@@ -17,6 +17,14 @@ from solvers.auto.structure import Box, Structure
 from solvers.core.method import Step
 from solvers.core.point import Point
 from solvers.core.status import Status
+
+
+def _is_feasible(state: State) -> bool:
+    return largest(state.residuals) <= settings.LARGEST_VIOLATION
+
+
+def _to_feasibility(barrier: Barrier) -> Generator[Step, None, Status | None]:
+    return None if _is_feasible(barrier.state) else (yield from restore(barrier, _is_feasible))
 
 
 class SparsePath:
@@ -35,10 +43,8 @@ class SparsePath:
         """So far out, rounding hides any inconsistency, so a nearer feasible point must vouch."""
         if not is_feasible_far_out(point):
             return Ending(Status.STEP_TOO_SHORT, point)
-        barrier, least = self._barrier(self.start), settings.LARGEST_VIOLATION
-        if largest(barrier.state.residuals) > least and (
-            status := (yield from restore(barrier, lambda s: largest(s.residuals) <= least))
-        ):
+        barrier = self._barrier(self.start)
+        if status := (yield from _to_feasibility(barrier)):
             return Ending(status, barrier.point)
         gain = barrier.state.point.objective - point.objective
         is_steep = gain > largest(barrier.state.point.gradient) * largest(point.x) ** 0.5
@@ -82,10 +88,22 @@ class SparsePath:
             return self.best
         return (yield from self._solve(barrier))
 
+    def _feasible_first(self) -> Generator[Step, None, Ending]:
+        """Where rows are nearly dependent, a Newton step is huge, and may leave the basin."""
+        assert self.best is not None
+        barrier = self._barrier(self.start)
+        is_linear = self.structure.is_linear[barrier.form.rows].all()
+        if self.best.is_solved or is_linear or _is_feasible(barrier.state):
+            return self.best
+        if status := (yield from _to_feasibility(barrier)):
+            return Ending(status, barrier.point)
+        return (yield from self._solve(barrier))
+
     def run(self) -> Generator[Step, None, Ending]:
         self.best = yield from self._solve(self._barrier(self.start))
-        is_done = self.best.is_solved and not self.best.is_saddle
-        if not (is_done or self.best.status is Status.UNBOUNDED):
-            ending = yield from self._shaken()
-            self.best = min(self.best, ending, key=lambda end: end.preference)
+        for strategy in self._feasible_first, self._shaken:
+            is_done = self.best.is_solved and not self.best.is_saddle
+            if not (is_done or self.best.status is Status.UNBOUNDED):
+                ending = yield from strategy()
+                self.best = min(self.best, ending, key=lambda end: end.preference)
         return self.best
