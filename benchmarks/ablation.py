@@ -1,6 +1,6 @@
 """What each strategy and special rule of `auto` earns: python benchmarks/ablation.py [FOLDER ...]
 
-It runs the first edition and the unsolvable suite from two starts, and each problem file from its own.
+It runs the first edition and the unsolvable suite from two starts, and each file from its own.
 Then it switches off one part at a time, and repeats the runs that had used that part.
 """
 

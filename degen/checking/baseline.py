@@ -54,7 +54,9 @@ def read(path: Path) -> tuple[set[Entry], int]:
         if entry["kind"] not in DEFECTS:
             raise ValueError(f"{path}: defect {number} has the unknown kind {entry['kind']!r}")
     try:
-        edition = editions.checked(stored.get("edition", 1))
+        given = stored.get("edition", 1)
+        is_whole = isinstance(given, float) and given.is_integer()
+        edition = editions.checked(int(given) if is_whole else given)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
     return {(entry["case"], entry["kind"]) for entry in defects}, edition

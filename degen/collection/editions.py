@@ -12,7 +12,7 @@ def checked(edition: int | None) -> int:
     if edition is None:
         return LATEST
     if isinstance(edition, bool) or not isinstance(edition, numbers.Integral):
-        raise TypeError(f"edition must be a whole number or None; got {edition!r}")
+        raise TypeError(f"edition must be a whole number; got {edition!r}")
     if not 1 <= edition <= LATEST:
         remedy = "; upgrade degen" * (edition > LATEST)
         raise ValueError(f"there is no edition {edition}: this degen has 1 to {LATEST}{remedy}")
