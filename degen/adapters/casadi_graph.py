@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from degen.errors import require
-from degen.formats.kinks import Refused, refusal
+from degen.formats.kinks import Refused, constant, refusal
 from degen.formats.operators import Value, apply, as_node, exact
 from degen.model.foreign import placeholders
 from degen.model.graph import Graph, Node
-from degen.model.piecewise import Table, spline
+from degen.model.piecewise import Table, b_splines, spline
+from degen.numerics.arrays import Array
+from degen.numerics.rank import COMPUTED
 
 # CasADi's names for operators, where they are not ours.
 # fmt: off
@@ -26,13 +28,13 @@ _NAMES = {
 # fmt: on
 _WRAPPED = "wrapped_bspline"
 _ARRAY = re.compile(r"static const casadi_(?:int|real) (\w+)\[([0-9]+)\] =\s*\{([^}]*)\}")
-_EVALUATION = re.compile(r"nd_boor_eval\)\(.*?,[0-9]+,(\w+),(\w+),(\w+),\w+,(\w+),([0-9]+),")
+_EVALUATION = re.compile(r"nd_boor_eval\)\(.*?,[0-9]+,(\w+),(\w+),(\w+),")
 # From this degree on, a spline has two continuous derivatives.
 _CUBIC = 3
 
 
-def _tables(function: Any) -> list[Table] | None:
-    """One for each output. CasADi shows a spline's data only in the C code that it generates."""
+def _axes(function: Any) -> tuple[list[list[float]], list[int]] | None:
+    """A spline's knots and degrees, which CasADi shows only in the C code that it generates."""
     generator = require("casadi", "peers").CodeGenerator("spline")
     generator.add(function)
     code = generator.dump()
@@ -41,32 +43,62 @@ def _tables(function: Any) -> list[Table] | None:
         name: [*map(float, entries.split(",")), *[0.0] * int(size)][: int(size)]
         for name, size, entries in _ARRAY.findall(code)
     }
-    if not (found := _EVALUATION.search(code)) or not set(found.groups()[:4]) <= set(arrays):
+    if not (found := _EVALUATION.search(code)) or not set(found.groups()) <= set(arrays):
         return None
-    knots, offsets, degrees, coefficients = (arrays[name] for name in found.groups()[:4])
-    axes = [part.tolist() for part in np.split(np.array(knots), list(map(int, offsets[1:-1])))]
-    count = int(found[5])
-    tables = [Table(axes, list(map(int, degrees)), coefficients[i::count]) for i in range(count)]
-    probe = [0.6 * axis[0] + 0.4 * axis[-1] for axis in axes]
-    ours = [table.at(probe, [0] * len(axes), float) for table in tables]
-    return tables if np.allclose(ours, function(probe).full().ravel()) else None
+    knots, offsets, degrees = (arrays[name] for name in found.groups())
+    return [knots[int(a) : int(b)] for a, b in itertools.pairwise(offsets)], list(map(int, degrees))
 
 
-def with_splines_as_calls(expressions: list[Any]) -> list[Any]:
-    """MX expressions that can be expanded, since each bspline is behind a function."""
+def _tables(function: Any, data: Sequence[float]) -> list[Table] | Refused:
+    """One for each output, by interpolation at Greville's points. ``data`` is any second input."""
+    unread = Refused(f"the spline {function.name()} cannot be read", "leave out its option inline")
+    if (found := _axes(function)) is None:
+        return unread
+    axes = list(zip(*found, strict=True))
+    if any(degree < _CUBIC and len(set(knots)) > 2 for knots, degree in axes):
+        return Refused(f"the spline {function.name()} is not smooth", "make it cubic")
+
+    def values(points: Array) -> Array:
+        return np.asarray(function(points, *[data] * (function.n_in() - 1)).full())
+
+    sites = [
+        np.convolve(knots[1:-1], np.ones(d) / d, "valid").clip(knots[0], knots[-1])
+        for knots, d in axes
+    ]
+    grid = np.array([part.ravel() for part in np.meshgrid(*sites, indexing="ij")])
+    weights = values(grid).reshape(-1, *map(len, sites))
+    for k, ((knots, degree), points) in enumerate(zip(axes, sites, strict=True), 1):
+        matrix = np.zeros((len(points), len(points)))
+        for row, t in zip(matrix, points, strict=True):
+            basis = b_splines(t, knots, degree)
+            row[list(basis)] = list(basis.values())
+        weights = np.moveaxis(np.tensordot(np.linalg.pinv(matrix), weights, (1, k)), 0, k)
+    tables = [Table(*found, part.ravel(order="F").tolist()) for part in weights]
+    probe = np.array([0.6 * knots[0] + 0.4 * knots[-1] for knots, _ in axes])
+    error = [t.at(probe, [0] * len(axes), float) for t in tables] - values(probe).ravel()
+    return tables if abs(error).max() <= COMPUTED * abs(weights).max() else unread
+
+
+def _expandable(node: Any) -> Any:
+    casadi = require("casadi", "peers")
+    given = [node.dep(i) for i in range(node.n_dep())]
+    if node.op() == casadi.OP_LOGSUMEXP:
+        return casadi.log(casadi.sum1(casadi.exp(given[0])))
+    inputs = [casadi.MX.sym("input", part.sparsity()) for part in given]
+    alone = casadi.graph_substitute(node, given, inputs)
+    return casadi.Function(_WRAPPED, inputs, [alone], {"never_inline": True})(*given)
+
+
+def expandable(expressions: list[Any]) -> list[Any]:
+    """MX expressions with each bspline behind a function, and each logsumexp written out."""
     casadi = require("casadi", "peers")
     while True:
         whole = casadi.Function("whole", casadi.symvar(casadi.veccat(*expressions)), expressions)
-        steps = (
-            k for k in range(whole.n_instructions()) if whole.instruction_id(k) == casadi.OP_BSPLINE
-        )
-        node = next((n for n in map(whole.instruction_MX, steps) if n.n_dep() == 1), None)
-        if node is None:
+        kinds = casadi.OP_BSPLINE, casadi.OP_LOGSUMEXP
+        steps = (k for k in range(whole.n_instructions()) if whole.instruction_id(k) in kinds)
+        if (node := next(map(whole.instruction_MX, steps), None)) is None:
             return expressions
-        point = casadi.MX.sym("point", node.dep(0).sparsity())
-        alone = casadi.graph_substitute(node, [node.dep(0)], [point])
-        call = casadi.Function(_WRAPPED, [point], [alone], {"never_inline": True})(node.dep(0))
-        expressions = list(casadi.graph_substitute(expressions, [node], [call]))
+        expressions = list(casadi.graph_substitute(expressions, [node], [_expandable(node)]))
 
 
 class Replay:
@@ -74,34 +106,45 @@ class Replay:
         casadi = require("casadi", "peers")
         names = {getattr(casadi, key): key[3:].lower() for key in dir(casadi) if key[:3] == "OP_"}
         self._graph, self._names = graph, names
-        self._tables: dict[int, list[Table] | None] = {}
+        self._tables: dict[tuple[Any, ...], list[Table] | Refused] = {}
 
-    def _spline(self, function: Any, point: Sequence[Node | Refused]) -> list[Node | Refused]:
-        if (key := hash(function)) not in self._tables:
-            self._tables[key] = _tables(function) if function.n_in() == 1 else None
-        tables, count = self._tables[key], function.nnz_out()
-        if tables is None:
+    def _spline(
+        self, function: Any, point: Sequence[Node | Refused], data: Sequence[Any]
+    ) -> list[Node | Refused]:
+        count = function.nnz_out()
+        if any(value is None for value in data):
             return [Refused(f"the spline {function.name()} needs constant coefficients")] * count
-        axes = zip(tables[0].knots, tables[0].degrees, strict=True)
-        if any(degree < _CUBIC and len(set(knots)) > 2 for knots, degree in axes):
-            return [Refused(f"the spline {function.name()} is not smooth", "make it cubic")] * count
-        if refused := [value for value in point if isinstance(value, Refused)]:
-            return [refused[0]] * count
-        nodes = [value for value in point if not isinstance(value, Refused)]
+        if (key := (hash(function), *data)) not in self._tables:
+            self._tables[key] = _tables(function, list(map(float, data)))
+        tables, nodes = self._tables[key], [v for v in point if not isinstance(v, Refused)]
+        if isinstance(tables, Refused):
+            return [tables] * count
+        if len(nodes) < len(point):
+            return [next(value for value in point if isinstance(value, Refused))] * count
         arguments = *[0] * len(nodes), *placeholders(len(nodes))
         return [self._graph.call(spline(table, *arguments), nodes) for table in tables]
 
     def _call(self, function: Any, arguments: Sequence[Node | Refused]) -> list[Node | Refused]:
         """Of a function that CasADi did not write out."""
+        casadi = require("casadi", "peers")
         kind, count = function.class_name(), function.nnz_out()
+        ends = list(
+            itertools.pairwise(np.cumsum([0, *map(function.nnz_in, range(function.n_in()))]))
+        )
+        values = [None if isinstance(a, Refused) else constant(self._graph, a) for a in arguments]
+        if all(value is not None for value in values):  # such as a table's value at a parameter
+            given = np.array(values, dtype=float)
+            results = function.call(
+                [casadi.DM(function.sparsity_in(i), given[a:b]) for i, (a, b) in enumerate(ends)]
+            )
+            return [number(self._graph, v) for result in results for v in result.nonzeros()]
         if kind == "BSplineInterpolant" or function.name() == _WRAPPED:
-            return self._spline(function, arguments)
+            return self._spline(function, arguments[: ends[0][1]], values[ends[0][1] :])
         if kind == "LinearInterpolant":
             return [refusal("piecewise-linear")] * count
         if kind not in ("SXFunction", "MXFunction"):
             return [Refused(f"{function.name()} is a {kind}, which has no formulas")] * count
-        ends = np.cumsum([0, *map(function.nnz_in, range(function.n_in()))])
-        inputs = [arguments[a:b] for a, b in itertools.pairwise(ends)]
+        inputs = [arguments[a:b] for a, b in ends]
         expanded = function if kind == "SXFunction" else function.expand()
         return [value for output in self(expanded, inputs) for value in output]
 

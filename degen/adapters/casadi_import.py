@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.adapters.casadi_graph import Replay, number, with_splines_as_calls
+from degen.adapters.casadi_graph import Replay, expandable, number
 from degen.errors import require
 from degen.formats.general_form import GeneralForm
 from degen.formats.operators import needed
@@ -141,7 +141,7 @@ def from_casadi(
         casadi.densify(type(x)(_plain(nlp.get(k, rest)))) for k, rest in (("f", 0), ("g", empty))
     )
     try:
-        outputs = with_splines_as_calls([f, g]) if isinstance(x, casadi.MX) else [f, g]
+        outputs = expandable([f, g]) if isinstance(x, casadi.MX) else [f, g]
         function = casadi.Function("nlp", [x, parameters], outputs).expand()
     except RuntimeError as error:
         raise ValueError(f"CasADi cannot write the model out in x and p: {_cause(error)}") from None

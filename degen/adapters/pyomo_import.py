@@ -109,7 +109,7 @@ def general_form(model: Any, integers: str | None = None) -> GeneralForm:
     try:
         form = read_nl(text.encode(), columns, rows + goals)[0]
     except ValueError as error:
-        raise ValueError(f"{model.name}: {str(error).partition(': ')[2]}") from None
+        raise ValueError(str(error).partition(": ")[2]) from None
     declared = [
         {
             part.name: i

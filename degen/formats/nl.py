@@ -144,13 +144,17 @@ class _Reader:
         size = self.header.constraints if is_row else self.header.objectives
         if _index(index, size, "constraint" if is_row else "objective") in self.parts[letter]:
             raise ValueError(f"the segment {letter}{index} stands twice")
+        where = self.rows[index] if is_row else "the objective"
         if letter in "JG":
             self.entries[letter] += more[0]
-            self.parts[letter][index] = self._linear(more[0], self.header.variables)
+            try:
+                self.parts[letter][index] = self._linear(more[0], self.header.variables)
+            except ValueError as error:
+                raise ValueError(f"{error}, in {where}") from None
             return
         if letter == "O" and index == 0:
             self.maximize = bool(more[0])
-        value, where = self._expression(), self.rows[index] if is_row else "the objective"
+        value = self._expression()
         is_used = is_row or index == 0
         self.place = value.place if is_used and isinstance(value, Refused) else ""
         self.parts[letter][index] = [(1, needed(value, where))] if is_used else []

@@ -74,14 +74,18 @@ class Table(sympy.AtomicExpr):  # type: ignore[misc]
         for t, knots, degree, order in zip(point, self.knots, self.degrees, orders, strict=True):
             if not knots[0] <= t <= knots[-1]:
                 return t * 0
-            basis = _basis(t, knots, degree, order, number)
+            basis = b_splines(t, knots, degree, order, number)
             terms = [(i + stride * j, a * b) for i, a in terms for j, b in basis.items()]
             stride *= len(knots) - degree - 1
         return sum(number(self.coefficients[i]) * weight for i, weight in terms)
 
 
-def _basis(
-    t: Any, knots: Sequence[float], degree: int, order: int, number: Callable[[float], Any]
+def b_splines(
+    t: Any,
+    knots: Sequence[float],
+    degree: int,
+    order: int = 0,
+    number: Callable[[float], Any] = float,
 ) -> dict[int, Any]:
     """The derivatives of the B-splines that are not 0 at t, by the recursion of Cox and de Boor."""
     span = min(bisect.bisect_right(knots, t), bisect.bisect_left(knots, knots[-1])) - 1

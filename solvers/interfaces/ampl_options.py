@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from solvers.algorithms import METHODS
 from solvers.api import configure
 
 _COMMON = ("method", "tol", "max_iter", "extrapolate", "digits")
@@ -25,6 +26,10 @@ _IPOPTS = frozenset(
 )
 
 
+def _is_another_methods(name: str) -> bool:
+    return any(name in vars(method) for method in METHODS.values())
+
+
 def sort_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """Those for `solve`, and the names of those that are ignored. An unknown one stays."""
     own = {
@@ -35,7 +40,7 @@ def sort_options(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     for name, value in given.items():
         if (ours := _LIKE_OURS.get(name, name)) in own:
             kept[ours] = value
-        elif name.partition("_")[0] in _IPOPTS:
+        elif name.partition("_")[0] in _IPOPTS and not _is_another_methods(name):
             ignored.append(name)
         elif name != "wantsol":  # the .sol file is always written
             kept[name] = value

@@ -91,6 +91,7 @@ def test_a_row_of_fixed_variables_is_kept(row, holds):
         lambda m: m.a / m.shut == 1,
         lambda m: m.a**2 / m.shut == 1,
         lambda m: m.a + (m.u - m.v) ** 0.5 == 1,
+        lambda m: m.a * math.nan <= 1,
         lambda m: abs(m.a) <= 1,
         lambda m: pyo.floor(m.a) <= 1,
         lambda m: pyo.Expr_if(m.a >= 0, m.a, m.b) <= 1,
@@ -182,10 +183,20 @@ def test_casadis_splines_and_special_functions():
         ca.sumsqr(surface(x)),
         ca.bspline(x[0], ca.DM([1, 3, 0, 2, 5]), knots, [3], 1, {}) * x[1],
         ca.erf(x[0] * x[1]) + ca.atan2(x[0], -x[1]),
+        ca.logsumexp(x),
         kept(x[0])[1] * kept(x[1])[0],
     ):
         problem = pickle.loads(pickle.dumps(from_casadi({"x": x, "f": f})))
         same_derivatives(problem, x, f, [[0.3, 1.2], [1, 2], [2.5, 0.7], [3, 1], [3.5, 1]])
+
+
+def test_tables_may_hold_parameters_or_be_read_at_them():
+    x, p, grid = ca.MX.sym("x"), ca.MX.sym("p", 6), np.linspace(0, 2, 6)
+    f = ca.interpolant("given", "bspline", [grid], 1)(x, p)
+    f += ca.bspline(x, p, [[0, 0, 0, 0, 0.5, 0.7, 2, 2, 2, 2]], [3], 1, {})
+    f *= ca.interpolant("broken", "linear", [grid], grid**2)(p[0])
+    problem = from_casadi({"x": x, "p": p, "f": f}, p=np.cos(grid))
+    same_derivatives(problem, x, ca.substitute(f, p, ca.DM(np.cos(grid))), [[0.3], [1.9]])
 
 
 def test_a_model_with_a_spline_is_solved_and_explained():

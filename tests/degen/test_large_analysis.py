@@ -115,6 +115,14 @@ def test_a_large_variable_is_rescaled_in_a_trial(cli, tmp_path):
     assert "Measure p in units of 1e9. Rescaled so, it converges to the same" in scaling
 
 
+def test_a_fit_that_stalls_at_whole_numbers_is_explained_in_floats():
+    readings = (f"(low + rise/(1 + exp((mid - {t})/width)) - {t % 3})^2" for t in range(1, 31))
+    problem = Problem(" + ".join(readings), variables=["low", "rise", "mid", "width"])
+    analysis = degen.analyze(problem, [0, 1, -500, 2])
+    assert not analysis.is_exact
+    assert "mid and width, which it barely determines" in degen.diagnose(analysis)["Scaling"][0]
+
+
 def test_a_small_conflict_is_found_in_a_large_model():
     problem = Problem(BOWL, ["x5 - x6", *LINKS[10:]], ["x5 - 1", "3 - x6", "x7 - 9"])
     lines = degen.diagnose(degen.analyze(problem, np.ones(N)))["Constraints"]

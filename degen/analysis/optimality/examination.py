@@ -17,7 +17,7 @@ from degen.analysis.optimality.decision import find, weigh
 from degen.analysis.optimality.search import OPERATIONS, Finding, search_at, search_near
 from degen.analysis.optimality.squares import without_powers
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.jet import Jet, NotSmooth, exact_jet
+from degen.analysis.point.jet import Jet, NotSmooth, exact_jet, swells
 from degen.analysis.point.settling import CLOSE, Settled, settle
 from degen.analysis.point.tolerance import LARGEST_TOL, allowances, is_within, widest
 from degen.errors import LimitExceeded
@@ -35,6 +35,8 @@ _LESS_WORK = 6
 
 class Examination:
     def __init__(self, problem: Problem, point: Matrix, tol: float) -> None:
+        if point.dtype == object and swells(problem, point):
+            point = point.astype(float)
         self._x, self._tol, self._is_exact = point.astype(float), tol, point.dtype == object
         box = 2 * (
             EPSILON * (1 + abs(self._x)) if self._is_exact else tol + allowances(self._x, tol)

@@ -20,6 +20,9 @@ from degen.model.problem import Problem
 from degen.numerics.arrays import as_point, format_vector
 from degen.numerics.curvatures import Curvatures
 
+# With more irrational numbers, or sums of them as denominators, sympy's normal forms take minutes.
+_MOST_IRRATIONALS, _MOST_QUOTIENTS = 20, 3
+
 
 def read_vector(values: Any, size: int, what: str) -> Matrix:
     """An object array of sympy numbers if every entry is exact, else a float array."""
@@ -203,6 +206,18 @@ def _is_real(value: Any) -> bool:
     if not isinstance(value, sympy.Basic):
         return bool(np.isfinite(value))
     return not (value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo) or value.is_real is False)
+
+
+def swells(problem: Problem, x: Matrix) -> bool:
+    """Whether the values at exact numbers have too many irrational parts to compute with."""
+    if problem.evaluator.is_quadratic.all():
+        return False
+    values = sympy.Tuple(*problem.evaluator.exactly(1, list(x))[1])
+    powers = [power for power in values.atoms(sympy.Pow) if not power.is_Rational]
+    quotients = {power.base for power in powers if power.base.is_Add and power.exp.is_negative}
+    roots = {power for power in powers if not power.exp.is_Integer}
+    parts = len(values.atoms(sympy.Function)) + len(roots)
+    return len(quotients) > _MOST_QUOTIENTS or parts > _MOST_IRRATIONALS
 
 
 def exact_jet(problem: Problem, x: Matrix, tol: float) -> tuple[Jet, Any]:
