@@ -109,7 +109,8 @@ def general_form(model: Any, integers: str | None = None) -> GeneralForm:
     try:
         form = read_nl(text.encode(), columns, rows + goals)[0]
     except ValueError as error:
-        raise ValueError(str(error).partition(": ")[2]) from None
+        place = f"{model.name}: " * (model.name != "unknown")
+        raise ValueError(place + str(error).partition(": ")[2]) from None
     declared = [
         {
             part.name: i
