@@ -202,7 +202,8 @@ KKT form.
 ### stalls
 
 From the standard start, at least one of Ipopt, Uno, SLSQP and trust-constr at its defaults fails or
-ends over 1e-4 from the solution.
+ends over 1e-4 from the solution. Those with a published source follow CUTEst's statement, and
+`vanderm1` has four variables here.
 
 {suite_table("stalls")}
 

@@ -105,8 +105,8 @@ ENTRIES = [
     mpec("flp2", "x1 x2 y1 y2", "((x1 + x2 + y1 - 15)^2 + (x1 + x2 + y2 - 15)^2)/2",
          "y1 ⊥ 8/3*x1 + 2*x2 + 2*y1 + 8/3*y2 - 36; y2 ⊥ 2*x1 + 5/4*x2 + 5/4*y1 + 2*y2 - 25;"
          "0 <= x1 <= 10; 0 <= x2 <= 10",
-         "The objective sees only x1 + x2, and two pairs of a linear problem fix the rest; no "
-         "pair is biactive.", published=0, at="7, 15/2, 1/2, 1/2", tags="mpcc S critical global"),
+         "The objective sees x only through x1 + x2, and the pairs fix the rest; no pair is "
+         "biactive.", published=0, at="7, 15/2, 1/2, 1/2", tags="mpcc S critical global"),
     mpec("gauvin", "x y u", "x^2 + (y - 10)^2",
          "4*(x + 2*y - 30) + u ⊥ y; 20 - x - y ⊥ u; 0 <= x <= 15",
          "A pair for the follower's bound and one for its capacity; the active rows have rank two.",

@@ -130,8 +130,9 @@ ENTRIES = [
     mpec("ex9.1.5", with_slacks("x y1 y2", 5), "-x + 10*y1 - y2",
          slacks("x + y1 <= 1", "x + y2 <= 1", "y1 + y2 <= 1", "-y1 <= 0", "-y2 <= 0")
          + "l1 + l3 - l4 = 1; l2 + l3 - l5 = 1" + nonnegative("x y1 y2"),
-         "Four of the follower's constraints meet in its plane; two of five pairs are biactive.",
-         published=-1, at="0, 0, 1, 1, 0, 0, 0, 1, 0, 0, 1, 0, 0", tags="mpcc S critical global"),
+         "The leader rests on its bound at a corner of the follower's simplex; two of five pairs "
+         "are biactive.", published=-1, at="0, 0, 1, 1, 0, 0, 0, 1, 0, 0, 1, 0, 0",
+         tags="mpcc S critical global"),
     mpec("ex9.1.6", with_slacks("x y", 6), "-x - 3*y",
          slacks("-x - 2*y <= -10", "x - 2*y <= 6", "2*x - y <= 21", "x + 2*y <= 38",
          "-x + 2*y <= 18", "-y <= 0")
