@@ -1,5 +1,6 @@
 """The sparse analysis, and the causes that a diagnosis names."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -38,6 +39,15 @@ def test_the_sparse_facts_are_the_dense_ones(name, monkeypatch):
     assert problem.residual(large.refined, np.asarray(large.multipliers.center)) < 1e-8
     with pytest.raises(degen.LimitExceeded, match="dense analysis"):
         large.critical  # noqa: B018
+
+
+@pytest.mark.parametrize("problem", degen.problems("all", traps=True), ids=lambda p: p.name)
+def test_the_sparse_analysis_takes_no_trap_for_a_solution(problem, monkeypatch):
+    traps = [np.asarray(trap.x, dtype=float) for trap in problem.traps]
+    monkeypatch.setattr(module, "MAX_VARIABLES", 0)
+    for x, size in itertools.product(traps, (1e-11, 1e-9, 1e-7)):
+        offset = size * np.random.default_rng(1).uniform(0, 1, problem.n)
+        assert degen.analyze(problem, x + offset).verdict.answer == "no"
 
 
 def test_a_planted_row_is_named():

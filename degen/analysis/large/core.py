@@ -36,7 +36,6 @@ class Core:
 
     rows: Indices
     examination: Examination
-    rest: Refinement
 
 
 def suspects(refinement: Refinement, sets: Sequence[Sequence[int]], biactive: Pairs) -> set[int]:
@@ -90,4 +89,4 @@ def reduce_to_core(rest: Refinement, seeds: set[int], tol: float, reach: float) 
         examination = Examination(small, rest.x[rest.is_fixed], tol)
         rest.x = rest.x.copy()
         rest.x[rest.is_fixed] = examination.jet.point.astype(float)
-    return Core(rows, examination, rest) if rest.run(reach) else None
+    return Core(rows, examination) if rest.run(reach) else None

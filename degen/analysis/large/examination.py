@@ -56,6 +56,7 @@ class LargeExamination:
             problem.curvatures(x).norms()[1:],
         )
         self._bends = np.nan_to_num(self._bends, posinf=0)
+        self._is_flat = slopes < _NEARLY * tol * self._bends
         rounding = abs(jacobian) @ (allowances(x, tol) + 16 * EPSILON * abs(x))
         excess = np.append(abs(values[: problem.n_eq]), values[problem.n_eq :])
         reach = tol * (slopes + tol * self._bends) + rounding
@@ -66,6 +67,7 @@ class LargeExamination:
         self._refined: Refinement | None = None
         self._beyond: float | None = None
         self._core: Core | None = None
+        self._is_core_solved = False
         if self.violated and (excess <= CLOSE * reach).all():
             self.close_calls.append(f"feasibility: the point is off by less than {CLOSE:g} tol")
         for share in () if self.violated else _SHARES:
@@ -75,7 +77,7 @@ class LargeExamination:
                 break
         if not self.violated:
             with contextlib.suppress(LimitExceeded, Undecided), np.errstate(all="ignore"):
-                self._reduce(slopes < _NEARLY * tol * self._bends)
+                self._reduce(self._is_flat)
         self.active = tuple(np.flatnonzero(self._is_active).tolist())
         self.lengths = np.ones(problem.n)
         self.sizes = np.array([self._refined.size if self._refined else 1.0])
@@ -105,10 +107,13 @@ class LargeExamination:
         core = reduce_to_core(rest, seeds, self._tol, self._reach)
         if core and self._accept(rest):
             self._core = core
-            self._is_active[core.rows] = False
-            self._is_active[core.rows[list(core.examination.jet.active)]] = True
+            active = core.rows[list(core.examination.jet.active)]
+            # The model's rounding can put a minimiser a hair off a corner, and so hide a branch.
+            is_at_a_corner = self._is_active[np.setdiff1d(core.rows, active)].any()
+            self._is_core_solved = bool(core.examination.verdict) and not is_at_a_corner
+            self._is_active[active] = True
             self.close_calls += core.examination.close_calls
-            if not core.examination.verdict:
+            if not self._is_core_solved:
                 self.close_calls.append("the multipliers: terms of third order were left out")
             for fact in ("_rows", "dependent_basis", "mpcc"):
                 vars(self).pop(fact, None)
@@ -120,6 +125,11 @@ class LargeExamination:
         values = problem.constraints(point)
         is_zero = abs(values) <= reach + _DOUBT**2 * self._bends
         if not is_zero[list(self._products)].all():
+            return False
+        # A factor was held like an equality since its partner was positive, so that must remain.
+        pairs = (list(pair) for each in self._products.values() for pair in each)
+        is_pinned = refinement.is_equality & refinement.held
+        if any(is_pinned[pair].any() and is_zero[pair].all() for pair in pairs):
             return False
         if not is_within(self._x, point, self._tol):
             self._beyond = float(np.linalg.norm(point - self._x))
@@ -221,13 +231,15 @@ class LargeExamination:
             )
             return Verdict("undecided", beyond or "no stationary point was found within tol")
         if self._core:
-            if self._core.examination.verdict and refined.curves_upward(self._tol, strictly=True):
+            if self._is_core_solved and refined.curves_upward(
+                self._tol, self._is_flat, strictly=True
+            ):
                 return Verdict("yes", "it solves the problem reduced to its degenerate part", True)
             return Verdict("undecided", "the degenerate part is not shown to be at a minimum")
-        if refined.curves_upward(self._tol, strictly=True):
+        if refined.curves_upward(self._tol, self._is_flat, strictly=True):
             return Verdict("yes", "the second-order sufficient condition holds", True, True)
         is_convex = evaluator.is_quadratic[0] and self.problem.linear_rows[refined.held].all()
-        if is_convex and refined.curves_upward(self._tol, strictly=False):
+        if is_convex and refined.curves_upward(self._tol, self._is_flat, strictly=False):
             reason = "it is stationary, and the Lagrangian is a convex quadratic"
             return Verdict("yes", reason, is_proved=True)
         return Verdict(

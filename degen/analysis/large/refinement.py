@@ -101,12 +101,12 @@ class Refinement:
                 return np.reshape([solution for solution, _ in found], right.shape)
         return None
 
-    def _system(self, *, firm: bool = False) -> tuple[Any, Any]:
-        """The scaled Hessian, and the unit rows that are held; if ``firm``, those with a force."""
+    def _system(self, firm: Mask | bool = False) -> tuple[Any, Any]:
+        """The scaled Hessian, and the held unit rows; or those among ``firm`` with a force."""
         rows, lengths = unit_rows(self.problem.jacobian(self.x, sparse=True))
         has_force = self.is_equality | (self.y * lengths > COMPUTED * self.size)
         hessian = self.problem.hessian(self.x, self.y, sparse=True) / self.size
-        return hessian, rows[self.held & has_force if firm else self.held]
+        return hessian, rows[self.held if firm is False else self.held & has_force & firm]
 
     def estimated_forces(self) -> Array:
         """The least-squares multipliers of the unit rows, over the objective's size."""
@@ -184,9 +184,12 @@ class Refinement:
                 return False
         return False
 
-    def curves_upward(self, tol: float, *, strictly: bool) -> bool:
-        """Along the rows with a multiplier; by more than a move within tol changes, if strictly."""
-        problem, x, (hessian, rows) = self.problem, self.x, self._system(firm=True)
+    def curves_upward(self, tol: float, is_flat: Mask, *, strictly: bool) -> bool:
+        """Along the rows with a multiplier; by more than a move within tol changes, if strictly.
+
+        A row that ``is_flat`` has no direction to speak of, and so restricts none.
+        """
+        problem, x, (hessian, rows) = self.problem, self.x, self._system(firm=~is_flat)
         if not np.isfinite(hessian.data).all():
             return False
         move = tol / len(x) ** 0.5 * np.random.default_rng(0).choice([-1, 1], len(x))
