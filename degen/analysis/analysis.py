@@ -389,7 +389,7 @@ class Analysis:
 
 def is_settled(analysis: Analysis) -> bool:
     """False where the sparse analysis found no stationary point, nor that there is none."""
-    return not is_too_large(analysis.problem) or not analysis._large or analysis._large.is_refined
+    return not analysis._large or analysis._large.is_refined
 
 
 class KnownSolution(KnownPoint):

@@ -17,6 +17,8 @@ from degen.verdicts import failures, wording
 _SMALL_SLOPE, _LARGE_SLOPE = 1e-5, 1e6
 # The same for what the objective gains from a start that is this far off.
 _SMALL_GAIN, _LARGE_GAIN, _FAR_OFF = 1e-4, 1e8, 0.05
+# The start's slope may promise this many times the gain before that counts as chance.
+_LINEAR_EXCESS = 100
 # A direction is barely determined at this share of the largest curvature, in relative changes.
 _BARELY, _FEW_PARAMETERS = 1e-9, 100
 # A variable takes part in a direction from this share on.
@@ -75,7 +77,7 @@ def _objective_size(problem: Problem, x: Array) -> float | None:
     gain = abs(float(problem.objective(problem.start) - problem.objective(x)))
     # A start may be level with the solution by chance.
     slope = abs(problem.gradient(problem.start)).max() * abs(problem.start - x).max()
-    is_small = gain > 0 and max(gain, slope / 100) < _SMALL_GAIN
+    is_small = gain > 0 and max(gain, slope / _LINEAR_EXCESS) < _SMALL_GAIN
     return gain if is_small or np.inf > gain > _LARGE_GAIN < abs(problem.objective(x)) else None
 
 
@@ -127,16 +129,17 @@ def rescaled(problem: Problem, x: Array, active: list[int]) -> tuple[Problem, Ar
     with np.errstate(all="ignore"):
         sizes = {row + 1: size for row, size in _row_sizes(problem, x, active).items()}
         sizes |= {0: gain} if (gain := _objective_size(problem, x)) else {}
-    if not sizes and (_units(x) == 1).all():
+    units = _units(x)
+    if not sizes and (units == 1).all():
         return None
     formulas, graph = problem.evaluator.formulas, problem.evaluator.formulas.graph
     old = map(graph.variable, problem.variables)
-    new = {v: graph.sum([(int(u), v)]) for v, u in zip(old, _units(x), strict=True) if u != 1}
+    new = {v: graph.sum([(int(u), v)]) for v, u in zip(old, units, strict=True) if u != 1}
     roots = [
         graph.sum([(Fraction(_factor(sizes[i])), root)]) if i in sizes else root
         for i, root in enumerate(graph.fold(formulas.roots, graph, new) if new else formulas.roots)
     ]
-    return Problem.of(Evaluator(formulas.with_roots(graph, roots)), Notes(problem.name)), _units(x)
+    return Problem.of(Evaluator(formulas.with_roots(graph, roots)), Notes(problem.name)), units
 
 
 def _variable_scales(problem: Problem, x: Array) -> list[str]:

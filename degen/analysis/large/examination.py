@@ -24,7 +24,7 @@ from degen.analysis.point.tolerance import allowances, is_within, near_miss, wid
 from degen.errors import LimitExceeded, Undecided
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array, Mask
+from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 
 # At the refined point, a constraint or a gradient that a move by this share of x could make 0 is.
@@ -77,7 +77,7 @@ class LargeExamination:
                 break
         if not self.violated:
             with contextlib.suppress(LimitExceeded, Undecided), np.errstate(all="ignore"):
-                self._reduce(self._is_flat)
+                self._reduce()
         self.active = tuple(np.flatnonzero(self._is_active).tolist())
         self.lengths = np.ones(problem.n)
         self.sizes = np.array([self._refined.size if self._refined else 1.0])
@@ -86,11 +86,11 @@ class LargeExamination:
     def _reach(self) -> float:
         return CLOSE * widest(self._x, self._tol)
 
-    def _reduce(self, is_flat: Mask) -> None:
+    def _reduce(self) -> None:
         """The rows that a move within tol could make dependent, or that keep Newton's method from
         converging, go to the dense analysis.
         """
-        is_used = self._is_active.copy()
+        is_used, is_flat = self._is_active.copy(), self._is_flat
         is_used[list(self._products)] = False
         seeds = set(
             np.flatnonzero(is_used & is_flat & (np.diff(self._rows[0].indptr) > 0)).tolist()

@@ -20,6 +20,8 @@ _RIDGES, _PROXIMITY = (1e-10, 1e-8, 1e-6), 1e-2
 _SOLVED = 1e-3
 # A scaled residual below this is rounding.
 _ROUNDING = 1e4 * EPSILON
+# A factorization without pivoting loses two more digits of the curvature.
+_CURVATURE_ROUNDING = 100 * _ROUNDING
 # A step of this share of x leaves an error of about its square.
 _SETTLED = 1e-8
 # The ridges with which the inertia is read, largest first since that factorization is the stablest.
@@ -196,7 +198,7 @@ class Refinement:
         moved = problem.hessian((x + move).clip(*problem.bounds), self.y, sparse=True)
         change = abs(moved / self.size - hessian)
         size = abs(hessian.data).max(initial=0) or 1.0
-        margin = np.nan_to_num(change.sum(axis=1), nan=size) / size + _ROUNDING * 100
+        margin = np.nan_to_num(change.sum(axis=1), nan=size) / size + _CURVATURE_ROUNDING
         hessian, rows = self._in_free_variables(hessian / size, rows)
         probe = np.random.default_rng(0).normal(size=len(x) + rows.shape[0])
         # The inertia is that of H + J'J / ridge, which is positive only if H is along the rows.
