@@ -15,10 +15,10 @@ from unittest import mock
 import numpy as np
 
 import solvers
-from degen.bench.workers import available_cores, unordered_map
 from degen.checking.cases import Case, all_cases
 from degen.cli.common import find_problem, print_table, with_folders_listed
-from degen.verdicts.feasibility import violations
+from degen.judging.feasibility import violations
+from degen.running.workers import available_cores, unordered_map
 from solvers.auto import divergence, endgame, sqp, strategies
 from solvers.auto.sparse import finish, interior, path
 

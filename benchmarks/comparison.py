@@ -11,8 +11,8 @@ from pathlib import Path
 import degen
 from degen import bench
 from degen.bench.kinds import breakdown_table
-from degen.bench.workers import available_cores
 from degen.cli.common import print_table
+from degen.running.workers import available_cores
 from solvers import peers
 
 SEED, STARTS, TIME_LIMIT, ACCURACIES = 12, 3, 30, (1e-10, 1e-6)

@@ -8,9 +8,9 @@ import numpy as np
 import degen
 import solvers
 from degen import bench
-from degen.bench.workers import available_cores
 from degen.cli.bench import HEADINGS, summary_cells
 from degen.cli.common import print_table
+from degen.running.workers import available_cores
 
 
 def as_equalities(problem, active):

@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from degen.bench.execution import execute
+from degen.running.execution import execute
 from theory_checks import experiments
 
 TASKS = 20

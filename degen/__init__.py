@@ -9,6 +9,7 @@ from degen.collection.parametric import monomials, quadratic_forms
 from degen.collection.planted import Planted, planted_problem
 from degen.collection.quadratics import random_quadratic
 from degen.collection.starts import Start, random_start
+from degen.diagnosis.diagnosis import diagnose
 from degen.errors import (
     Declined,
     FormulaError,
@@ -19,11 +20,10 @@ from degen.errors import (
     UnknownName,
 )
 from degen.formats.loading import load
+from degen.judging.assessment import Assessment, assess
+from degen.judging.judgement import Judgement, judge
 from degen.model.problem import Problem
 from degen.model.solution_sets import Trap
-from degen.verdicts.assessment import Assessment, assess
-from degen.verdicts.diagnosis import diagnose
-from degen.verdicts.judgement import Judgement, judge
 
 __all__ = [
     "Analysis",

@@ -14,7 +14,7 @@ from degen.bench.report import Profile
 from degen.errors import require
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points
-from degen.verdicts.picture import picture
+from degen.reports.picture import picture
 
 __all__ = [
     "convergence",

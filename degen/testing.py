@@ -14,9 +14,9 @@ from degen.checking.cases import all_cases
 from degen.collection.disguises import disguise
 from degen.collection.starts import random_start
 from degen.errors import require
+from degen.judging.assessment import Assessment, approach, assess
+from degen.judging.judgement import Judgement, judge
 from degen.model.problem import Problem
-from degen.verdicts.assessment import Assessment, approach, assess
-from degen.verdicts.judgement import Judgement, judge
 
 __all__ = [
     "assert_noncritical",

@@ -12,8 +12,8 @@ from typing import Annotated
 
 import typer
 
-from degen.bench.workers import available_cores
 from degen.cli.common import Jobs, Json, Scheduler, Seed, print_json, print_table, progress_bar
+from degen.running.workers import available_cores
 from theory_checks import registry
 from theory_checks.runner import DEFAULT_EXAMPLES
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 
-from degen.bench.workers import unordered_map
 from degen.collection.entries import PAPERS
 from degen.errors import UnknownName
+from degen.running.workers import unordered_map
 from theory_checks.claim import Claim
 from theory_checks.papers import (
     corrections,

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from degen.adapters.modelling import to_pyomo
 from degen.errors import require
+from degen.facts import problem_facts
 from degen.model.problem import Problem
-from degen.verdicts.facts import problem_facts
 
 FORMAT_VERSION = 1
 

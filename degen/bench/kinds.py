@@ -14,11 +14,11 @@ from degen import collection
 from degen.analysis import analyze
 from degen.bench.fingerprints import fingerprint
 from degen.bench.report import ACCURACY, is_verified, twin_weights
-from degen.bench.store import Row, read, read_settings
 from degen.collection.tags import derived_tags, kinds_of
 from degen.collection.twins import first_twin
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
+from degen.running.store import Row, read, read_settings
 
 UNKNOWN = "not known"
 

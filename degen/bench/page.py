@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from degen.bench.report import MEASURES, Profile, is_verified, performance_profiles
-from degen.bench.store import Row, read, read_settings
-from degen.verdicts.judgement import DEFECTS, KINDS
+from degen.judging.judgement import DEFECTS, KINDS
+from degen.running.store import Row, read, read_settings
 
 Table = tuple[Sequence[str], Iterable[Sequence[object]]]
 

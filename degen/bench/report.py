@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from degen.bench.store import Row
 from degen.collection.twins import first_twin
+from degen.running.store import Row
 
 ACCURACY = 1e-7
 _STATIONARY = 1e-6

@@ -12,12 +12,13 @@ from functools import partial
 from typing import Any
 
 from degen import collection
-from degen.bench import lookup, trial, workers
-from degen.bench.execution import Job, Progress, Task, execute
+from degen.bench import trial
 from degen.bench.fingerprints import digest, fingerprint
-from degen.bench.store import Row, read_settings
 from degen.collection.starts import random_start
 from degen.model.problem import Problem
+from degen.running import lookup, workers
+from degen.running.execution import Job, Progress, Task, execute
+from degen.running.store import Row, read_settings
 
 # The time limit is on the solver's call. This is for preparing the problem and judging the answer.
 _GRACE_SECONDS = 300

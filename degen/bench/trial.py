@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degen.bench.lookup import Solver, load
-from degen.bench.store import Row
-from degen.bench.workers import stopwatch
+from degen.answers.reading import Answer, read_answer
 from degen.collection.starts import Start
+from degen.facts import plain
+from degen.judging.assessment import assess
+from degen.judging.judgement import judge_answer
+from degen.judging.traps import trap_at
+from degen.judging.usual_test import fitting_multiplier, least_residual, usual_error
 from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
 from degen.numerics.arrays import Array
 from degen.numerics.curvatures import Curvatures
-from degen.verdicts.answers import Answer, read_answer
-from degen.verdicts.assessment import assess
-from degen.verdicts.facts import plain
-from degen.verdicts.judgement import judge_answer
-from degen.verdicts.traps import trap_at
-from degen.verdicts.usual_test import fitting_multiplier, least_residual, usual_error
+from degen.running.lookup import Solver, load
+from degen.running.store import Row
+from degen.running.workers import stopwatch
 
 
 class _Watched(Problem):

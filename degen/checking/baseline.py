@@ -9,7 +9,7 @@ from pathlib import Path
 from degen.checking.findings import Finding
 from degen.collection import editions
 from degen.formats.problem_file import encoding_of
-from degen.verdicts.judgement import DEFECTS
+from degen.judging.judgement import DEFECTS
 
 FORMAT, VERSION = "degen-baseline", 1
 # A case's name, and a kind of defect.

@@ -12,8 +12,8 @@ from degen import collection
 from degen.collection.edge_cases import edge_cases
 from degen.collection.starts import Start, random_start
 from degen.errors import UnknownName
+from degen.judging.feasibility import violations
 from degen.model.problem import Problem
-from degen.verdicts.feasibility import violations
 
 # Two starts find most of what ten do, and keep a check within a minute.
 STARTS = 2

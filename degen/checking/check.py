@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from degen.bench.execution import Progress, results
-from degen.bench.lookup import Solver, load
 from degen.checking.cases import Case
 from degen.checking.findings import Finding, finding, job
+from degen.running.execution import Progress, results
+from degen.running.lookup import Solver, load
 
 # Each case has a few variables, and the slowest established solver needs a third of this.
 TIME_LIMIT = 20.0

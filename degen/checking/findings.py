@@ -9,13 +9,14 @@ from dataclasses import asdict, dataclass
 from functools import partial
 
 from degen.adapters import NotExpressible
-from degen.bench import trial, workers
-from degen.bench.execution import Job
-from degen.bench.lookup import Solver
-from degen.bench.store import Row
+from degen.bench import trial
 from degen.checking.cases import TRAITS, Case
+from degen.judging.judgement import KINDS, Judgement, judge_answer
 from degen.model.problem import Notes, Problem
-from degen.verdicts.judgement import KINDS, Judgement, judge_answer
+from degen.running import workers
+from degen.running.execution import Job
+from degen.running.lookup import Solver
+from degen.running.store import Row
 
 # The time limit is on the solver's call. This is for judging the answer.
 _GRACE_SECONDS = 120

@@ -13,11 +13,11 @@ from dataclasses import replace
 import hypothesis
 from hypothesis import configuration, errors
 
-from degen.bench.execution import Progress, backend
-from degen.bench.lookup import Solver, load
 from degen.checking.cases import Case
 from degen.checking.findings import Finding, finding, job, task
 from degen.model.problem import Problem
+from degen.running.execution import Progress, backend
+from degen.running.lookup import Solver, load
 from degen.strategies import convex_programs
 
 # A generated program takes milliseconds.

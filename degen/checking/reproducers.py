@@ -7,11 +7,11 @@ import re
 import textwrap
 from pathlib import Path
 
-from degen.bench.lookup import Solver, own_script
 from degen.checking.findings import Finding
 from degen.formats.problem_file import read_problem_file
 from degen.formats.problem_writer import problem_text
 from degen.model.problem import Notes
+from degen.running.lookup import Solver, own_script
 
 _THROUGH_DEGEN = """\
 from pathlib import Path

@@ -18,7 +18,6 @@ from degen.bench.kinds import breakdown_table, shares_of
 from degen.bench.page import write_page
 from degen.bench.report import ACCURACY, MEASURES, TRAP_HEADINGS, trapped
 from degen.bench.suite import stored_edition
-from degen.bench.workers import available_cores
 from degen.cli.common import (
     Edition,
     Integers,
@@ -36,6 +35,7 @@ from degen.cli.common import (
 )
 from degen.collection.tags import PROPERTIES
 from degen.errors import UnknownName
+from degen.running.workers import available_cores
 
 HEADINGS = (
     "solver",

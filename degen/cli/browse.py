@@ -23,8 +23,8 @@ from degen.cli.common import (
 )
 from degen.collection import UNSOLVABLE, properties, tags_of
 from degen.collection.tags import stationarity_of
-from degen.verdicts.facts import problem_facts
-from degen.verdicts.picture import as_text
+from degen.facts import problem_facts
+from degen.reports.picture import as_text
 
 
 def _filter(name: str, meaning: str) -> Any:

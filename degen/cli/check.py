@@ -11,9 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from degen.bench.lookup import Solver
 from degen.bench.page import write_findings
-from degen.bench.workers import available_cores
 from degen.checking import baseline as baselines
 from degen.checking import check as checking
 from degen.checking import fuzz as fuzzing
@@ -25,8 +23,10 @@ from degen.cli.common import Edition, Jobs, Json, Scheduler, Seed, print_json, p
 from degen.collection import editions
 from degen.errors import UnknownName
 from degen.formats.problem_writer import problem_text
-from degen.verdicts.judgement import KINDS
-from degen.verdicts.wording import listed
+from degen.judging.judgement import KINDS
+from degen.running.lookup import Solver
+from degen.running.workers import available_cores
+from degen.wording import listed
 
 SolverName = Annotated[
     str,

@@ -17,10 +17,10 @@ from rich.table import Table
 
 import degen
 from degen.collection import SUITES, UNSOLVABLE
+from degen.facts import plain
 from degen.formats.loading import SUFFIXES
 from degen.model.parsing import parse_number
 from degen.numerics.arrays import Vector
-from degen.verdicts.facts import plain
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random draws.")]

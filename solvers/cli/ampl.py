@@ -12,10 +12,10 @@ import numpy as np
 import typer
 
 import solvers
-from degen.bench.lookup import parse_options
 from degen.errors import LimitExceeded
 from degen.formats.loading import load_nl
 from degen.formats.sol import Solution, write_sol
+from degen.running.lookup import parse_options
 from solvers.cli.common import outcome
 from solvers.core.status import Status
 from solvers.interfaces.ampl_options import note_on, sort_options

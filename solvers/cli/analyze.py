@@ -14,6 +14,7 @@ import typer
 
 import degen
 import solvers
+from degen import wording
 from degen.analysis import DEFAULT_TOL
 from degen.analysis.analysis import is_too_large
 from degen.analysis.point.jet import NotSmooth
@@ -26,11 +27,11 @@ from degen.cli.common import (
     print_json,
     progress_bar,
 )
+from degen.diagnosis import causes, failures
 from degen.errors import Undecided
+from degen.facts import analysis_facts
 from degen.numerics.arrays import Array, without_noise
-from degen.verdicts import causes, failures, wording
-from degen.verdicts.facts import analysis_facts
-from degen.verdicts.page import write_page
+from degen.reports.diagnosis_page import write_page
 from solvers.cli.common import (
     ANSWERS,
     StartOption,

@@ -11,9 +11,9 @@ import typer
 import degen
 import solvers
 from degen.cli.common import find_problem, parse_point
+from degen.diagnosis.failures import missing_bounds, runaways
 from degen.formats.loading import load_nl
 from degen.formats.sol import read_sol
-from degen.verdicts.failures import missing_bounds, runaways
 from solvers.core.status import Status
 
 ANSWERS = (Status.CONVERGED, Status.FRITZ_JOHN, Status.ROUNDING_LIMIT)

@@ -11,7 +11,7 @@ import typer
 
 import degen
 import solvers
-from degen.bench.lookup import parse_options
+from degen import wording
 from degen.cli.common import (
     Integers,
     Json,
@@ -23,10 +23,10 @@ from degen.cli.common import (
     print_table,
 )
 from degen.errors import Undecided
+from degen.facts import verdict_facts
+from degen.judging.feasibility import violations
 from degen.numerics.arrays import Array, format_vector, norm
-from degen.verdicts import wording
-from degen.verdicts.facts import verdict_facts
-from degen.verdicts.feasibility import violations
+from degen.running.lookup import parse_options
 from solvers.cli.common import (
     ANSWERS,
     StartOption,

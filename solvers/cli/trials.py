@@ -8,7 +8,7 @@ import numpy as np
 
 import degen
 import solvers
-from degen.verdicts import causes
+from degen.diagnosis import causes
 from solvers.cli.common import ANSWERS
 
 # Two solutions are the same to this share of their size.

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import degen
 from degen import assess, strategies, testing
-from degen.verdicts.rates import observed_rate
+from degen.judging.rates import observed_rate
 
 SQUARE = degen.get("is09-4.18")
 HALVING = [[0.5**k] for k in range(16)]

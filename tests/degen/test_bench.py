@@ -11,7 +11,7 @@ import pytest
 
 import degen
 from degen import bench
-from degen.bench.store import resume
+from degen.running.store import resume
 
 PROBLEMS = ["is09-4.18", "is09-4.8"]
 SOLVERS = """

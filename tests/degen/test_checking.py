@@ -111,7 +111,7 @@ def test_fuzz_shrinks_a_defect(check):
 
 @pytest.mark.parametrize("solver", ["slsqp", "trust-constr[bounds=true]", "ipopt[bounds=true]"])
 def test_an_outside_solvers_script_needs_no_degen(solver, python):
-    from degen.bench.lookup import Solver, own_script
+    from degen.running.lookup import Solver, own_script
 
     pytest.importorskip("casadi")
     problem = degen.Problem("exp(a) + (b - 3)^2", ["a + b - 1"], ["-a", "a^2 + b^2 - 9"])

@@ -14,7 +14,7 @@ import degen
 from degen import bench
 from degen.collection.twins import TWINS
 from degen.numerics.arrays import precise
-from degen.verdicts.picture import picture
+from degen.reports.picture import picture
 from solvers import peers
 
 ALL = degen.problems("all")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from degen import bench
-from degen.bench.store import resume
+from degen.running.store import resume
 from theory_checks import experiments, random_study
 from theory_checks.experiments import random_quadratics
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from degen import bench
-from degen.bench.execution import Job, Progress, estimate_seconds, execute
-from degen.bench.store import Row
 from degen.collection.entries import PAPERS
 from degen.errors import require
+from degen.running.execution import Job, Progress, estimate_seconds, execute
+from degen.running.store import Row
 
 Rows = Callable[[], Iterable[Row]]
 

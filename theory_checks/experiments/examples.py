@@ -9,8 +9,8 @@ import numpy as np
 import degen
 import solvers
 from degen import plots
-from degen.bench.store import Row
 from degen.errors import require
+from degen.running.store import Row
 from theory_checks.experiments.base import (
     Experiment,
     Report,

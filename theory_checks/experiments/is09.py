@@ -12,10 +12,10 @@ import numpy as np
 import degen
 import solvers
 from degen import plots
-from degen.bench.execution import Job
-from degen.bench.store import Row
 from degen.bench.suite import benchmark
 from degen.numerics.arrays import Array
+from degen.running.execution import Job
+from degen.running.store import Row
 from theory_checks.experiments.base import (
     Experiment,
     Report,

@@ -11,9 +11,9 @@ import numpy as np
 
 import degen
 from degen import bench, plots
-from degen.bench.execution import Job
-from degen.bench.store import Row
 from degen.bench.suite import benchmark
+from degen.running.execution import Job
+from degen.running.store import Row
 from theory_checks.experiments.base import Experiment, Report, Rows, markdown_table
 
 _HEURISTICS = "nonmonotone=true,second_order_correction=true,boost_stationarity_penalty=true"

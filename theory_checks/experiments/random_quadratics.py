@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from degen import plots
-from degen.bench.execution import Job, Task
-from degen.bench.store import Row
+from degen.running.execution import Job, Task
+from degen.running.store import Row
 from theory_checks import random_study as study
 from theory_checks.experiments.base import Experiment, Report, Rows, markdown_table
 

@@ -10,8 +10,8 @@ import sympy
 from hypothesis import strategies as st
 
 import degen
+from degen.judging.rates import observed_rate
 from degen.numerics.arrays import format_vector, norm, precise
-from degen.verdicts.rates import observed_rate
 from theory_checks import derivations as derive
 from theory_checks.claim import Section, control
 from theory_checks.derivations import x1, x2, y1, y2, y3

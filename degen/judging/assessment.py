@@ -23,11 +23,11 @@ from degen.analysis.point.tolerance import (
     passing_tol,
 )
 from degen.errors import LimitExceeded, Undecided
+from degen.judging.rates import Rate, observed_rate
+from degen.judging.usual_test import least_residual
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points, is_precise, norm
 from degen.numerics.rank import EPSILON
-from degen.verdicts.rates import Rate, observed_rate
-from degen.verdicts.usual_test import least_residual
 
 NEAR_SOLUTION = 0.1
 NEAR_CRITICAL = 0.01

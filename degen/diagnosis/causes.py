@@ -6,12 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from degen import wording
 from degen.analysis.structure.partition import Part, partition
+from degen.diagnosis import failures
 from degen.model.evaluator import Evaluator
 from degen.model.faults import find_faults
 from degen.model.problem import Notes, Problem
 from degen.numerics.arrays import Array
-from degen.verdicts import failures, wording
 
 # Solvers stop at absolute errors of 1e-6 to 1e-8, which mean little outside these slopes.
 _SMALL_SLOPE, _LARGE_SLOPE = 1e-5, 1e6

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from degen import wording
 from degen.analysis import Analysis, analyze
 from degen.analysis.large.dependence import DENSE_ROWS, dense_part
 from degen.analysis.linear.arithmetic import Rounded
@@ -18,7 +19,6 @@ from degen.model.evaluator import Evaluator
 from degen.model.graph import PRODUCT, SUM, VARIABLE, Node
 from degen.model.problem import Notes, Problem
 from degen.numerics.arrays import Array, without_noise
-from degen.verdicts import wording
 
 # Gradients are compared at this many points, so far off relative to each variable's size. Constants
 # of eight digits leave two copies of a constraint different by about the last figure.

@@ -16,10 +16,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from degen.bench.executables import PREFIX, Executable
 from degen.errors import MissingExtra, UnknownName
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
+from degen.running.executables import PREFIX, Executable
 
 GROUP = "degen.solvers"
 _SPEC = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")

@@ -16,9 +16,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from degen.bench import workers
-from degen.bench.store import Row, resume
 from degen.errors import require
+from degen.running import workers
+from degen.running.store import Row, resume
 
 Task = Callable[[], Row]
 Progress = Callable[[int, int], object]

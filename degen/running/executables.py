@@ -16,12 +16,12 @@ import numpy as np
 
 from degen.adapters.ampl import write_nl
 from degen.adapters.layout import with_bound_multipliers
-from degen.bench import workers
+from degen.answers.reading import DIVERGING, ampl_claim
 from degen.errors import require
 from degen.formats.sol import read_sol
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.verdicts.answers import DIVERGING, ampl_claim
+from degen.running import workers
 
 PREFIX = "ampl:"
 _QUOTED_OUTPUT = 300

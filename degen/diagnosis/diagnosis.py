@@ -6,12 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from degen import wording
 from degen.analysis import Analysis
 from degen.analysis.analysis import is_settled, is_too_large
 from degen.analysis.linear.arithmetic import enumeration_limit
+from degen.diagnosis import advice, causes, failures
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED, EPSILON, SVD
-from degen.verdicts import advice, causes, failures, wording
 
 # A report lists vertices or critical multipliers only where that is quick and short.
 _FEW_CASES, _FEW_CONSTRAINTS, _LONGEST_FORMULA = 50, 8, 200

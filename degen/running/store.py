@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from degen.facts import plain
 from degen.formats.problem_file import encoding_of
-from degen.verdicts.facts import plain
 
 FORMAT, VERSION = "degen-bench", 1
 Row = dict[str, Any]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from degen import wording
 from degen.analysis import Analysis
 from degen.analysis.analysis import is_settled, is_too_large
+from degen.diagnosis import trials
+from degen.diagnosis.failures import constant_rows
 from degen.numerics.rank import COMPUTED, SVD
-from degen.verdicts import trials, wording
-from degen.verdicts.failures import constant_rows
 
 
 def has_objective(analysis: Analysis) -> bool:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from degen import wording
 from degen.analysis.analysis import is_too_large
 from degen.analysis.large.refinement import unit_rows
 from degen.model.faults import find_faults, find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, format_vector
 from degen.numerics.multiplier_estimate import signed_multipliers
-from degen.verdicts import wording
 
 # A failed solver's last point is good to about this share of its size.
 _ROUGHLY = 1e-4

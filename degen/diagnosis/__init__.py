@@ -1,0 +1,1 @@
+"""Why a solver struggles on a model, and what a modeller can try."""

@@ -1,0 +1,1 @@
+"""Running any solver in other processes, and storing what comes back."""

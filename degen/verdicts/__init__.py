@@ -1,1 +1,0 @@
-"""Judging an answer: assessment, rates, diagnosis, and facts as JSON."""
