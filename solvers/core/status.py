@@ -30,6 +30,16 @@ class Status(Enum):
         """What happened, and what to try."""
         return _MESSAGES[self]
 
+    @property
+    def is_solved(self) -> bool:
+        """Whether the point is a KKT point, to the tolerance or to the accuracy of floats."""
+        return self in (Status.CONVERGED, Status.ROUNDING_LIMIT)
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the point is a KKT point or a Fritz John point."""
+        return self.is_solved or self is Status.FRITZ_JOHN
+
 
 _MESSAGES = {
     Status.CONVERGED: "The stopping test holds.",
