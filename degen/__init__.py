@@ -1,7 +1,6 @@
 """Degenerate nonlinear programs with exact derivatives and exactly known facts."""
 
 from degen.analysis import Analysis, Verdict, analyze
-from degen.analysis.point.jet import NotSmooth
 from degen.collection import get, names, problems
 from degen.collection.disguises import disguise
 from degen.collection.families import families, family
@@ -16,6 +15,7 @@ from degen.errors import (
     FormulaWarning,
     LimitExceeded,
     MissingExtra,
+    NotSmooth,
     Undecided,
     UnknownName,
 )

@@ -12,6 +12,10 @@ class FormulaError(ValueError):
     """Text that is no smooth formula. The message gives the place and the remedy."""
 
 
+class NotSmooth(ValueError):
+    """A value or a gradient is not finite at the point."""
+
+
 class LimitExceeded(RuntimeError):
     """A fact would take more cases or terms than the stated limit."""
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from degen import collection
 from degen.analysis import DEFAULT_TOL
-from degen.analysis.point.tolerance import SOLVED_TOL
 from degen.checking.cases import all_cases
 from degen.collection.disguises import disguise
 from degen.collection.starts import random_start
@@ -17,6 +16,7 @@ from degen.errors import require
 from degen.judging.assessment import Assessment, approach, assess
 from degen.judging.judgement import Judgement, judge
 from degen.model.problem import Problem
+from degen.numerics.tolerance import SOLVED_TOL
 
 __all__ = [
     "assert_noncritical",

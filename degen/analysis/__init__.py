@@ -2,7 +2,7 @@
 
 from degen.analysis.analysis import Analysis, KnownSolution, analyze
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.tolerance import DEFAULT_TOL
 from degen.errors import LimitExceeded
+from degen.numerics.tolerance import DEFAULT_TOL
 
 __all__ = ["DEFAULT_TOL", "Analysis", "KnownSolution", "LimitExceeded", "Verdict", "analyze"]

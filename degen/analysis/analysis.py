@@ -28,12 +28,12 @@ from degen.analysis.multipliers.dependence import dependent_basis, minimal_depen
 from degen.analysis.optimality.examination import Examination
 from degen.analysis.optimality.uniqueness import Flatness, flatness
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.jet import Jet, read_vector
-from degen.analysis.point.tolerance import DEFAULT_TOL, near_miss
+from degen.analysis.point.derivatives import LocalDerivatives, read_vector
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.model.solution_sets import KnownPoint
 from degen.numerics.arrays import Vector, format_vector
+from degen.numerics.tolerance import DEFAULT_TOL, near_miss
 
 # Up to here the linear algebra is dense: at this size one factorization takes about a second.
 MAX_VARIABLES = 1000
@@ -102,8 +102,8 @@ class Analysis:
         return self._examination
 
     @property
-    def _jet(self) -> Jet:
-        return self._dense.jet
+    def _local(self) -> LocalDerivatives:
+        return self._dense.local
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Analysis is immutable")
@@ -129,7 +129,7 @@ class Analysis:
     @property
     def is_exact(self) -> bool:
         """Whether the facts come from exact arithmetic."""
-        return bool((self._large or self._jet).is_exact)
+        return bool((self._large or self._local).is_exact)
 
     @property
     def tol(self) -> float:
@@ -139,7 +139,7 @@ class Analysis:
     @property
     def refined(self) -> Vector:
         """The point that the facts are about: x itself if it is exact, else one within ``tol``."""
-        return Vector((self._large or self._jet).point.tolist())
+        return Vector((self._large or self._local).point.tolist())
 
     @property
     def offset(self) -> float:
@@ -177,12 +177,12 @@ class Analysis:
             return None
         if self._large:
             return self._large.flatness()
-        jet = self._jet
-        rows, signed = (list(jet.active), jet.inequalities)
+        local = self._local
+        rows, signed = (list(local.active), local.inequalities)
         if self.mpcc:
             rows, signed = self.mpcc.branch(self.mpcc.pinned)
         with np.errstate(all="ignore"):
-            return flatness(jet, rows, signed)
+            return flatness(local, rows, signed)
 
     @property
     def is_global(self) -> bool | None:
@@ -197,25 +197,25 @@ class Analysis:
     @property
     def active(self) -> tuple[int, ...]:
         """The equalities and the active inequalities, by position in y."""
-        return (self._large or self._jet).active
+        return (self._large or self._local).active
 
     @property
     def violated(self) -> tuple[int, ...]:
         """The constraints that x breaks. An infeasible point has no multipliers."""
-        return (self._large or self._jet).violated
+        return (self._large or self._local).violated
 
     @property
     def weakly_active(self) -> tuple[int, ...]:
         """The active inequalities whose multiplier is always 0; () if there are no multipliers."""
         if self._large:
             return self._large.weakly_active
-        region = self._jet.kkt
+        region = self._local.kkt
         return () if region.is_empty else tuple(sorted(set(region.signed) - set(region.slack)))
 
     @property
     def rank(self) -> int:
         """That of the active constraints' gradients."""
-        return (self._large or self._jet).rank
+        return (self._large or self._local).rank
 
     @property
     def licq(self) -> bool:
@@ -225,12 +225,14 @@ class Analysis:
     @property
     def mfcq(self) -> bool:
         """Whether no combination of active gradients with mu >= 0 vanishes."""
-        return (self._large or self._jet).mfcq
+        return (self._large or self._local).mfcq
 
     @cached_property
     def dependent(self) -> tuple[tuple[int, ...], ...]:
         """The minimal sets of active constraints whose gradients are linearly dependent."""
-        found = minimal_dependent_sets(self._jet.arithmetic, self._jet.jacobian[list(self.active)])
+        found = minimal_dependent_sets(
+            self._local.arithmetic, self._local.jacobian[list(self.active)]
+        )
         return tuple(tuple(self.active[i] for i in members) for members in found)
 
     @cached_property
@@ -238,7 +240,7 @@ class Analysis:
         """Small sets from `dependent`, one for each missing rank, from which all others follow."""
         if self._large:
             return self._large.dependent_basis
-        found = dependent_basis(self._jet.arithmetic, self._jet.jacobian[list(self.active)])
+        found = dependent_basis(self._local.arithmetic, self._local.jacobian[list(self.active)])
         return tuple(tuple(self.active[i] for i in members) for members in found)
 
     @cached_property
@@ -246,12 +248,12 @@ class Analysis:
         """The set of Lagrange multipliers, which may be empty."""
         if self._large:
             return self._large.multipliers
-        return MultiplierSet(self._jet.kkt, self._jet.units, self._jet.read_multiplier)
+        return MultiplierSet(self._local.kkt, self._local.units, self._local.read_multiplier)
 
     @cached_property
     def critical(self) -> CriticalSet:
         """The multipliers at which the Lagrangian's Hessian is singular along the constraints."""
-        return CriticalSet(self._jet, self._jet.kkt)
+        return CriticalSet(self._local, self._local.kkt)
 
     @property
     def mpcc(self) -> Complementarity | None:
@@ -259,15 +261,15 @@ class Analysis:
         return self._examination.mpcc
 
     def _second_order(self, y: ArrayLike, strong: bool) -> bool:
-        jet = self._jet
-        vector, arithmetic = jet.read_multiplier(y)
-        if not self._jet.kkt.contains(vector, arithmetic):
+        local = self._local
+        vector, arithmetic = local.read_multiplier(y)
+        if not self._local.kkt.contains(vector, arithmetic):
             return False
-        if jet.kkt.dim == 0:  # y only approximates what is known better
-            vector, arithmetic = jet.kkt.center, jet.arithmetic
-        weak = [i for i in jet.inequalities if not arithmetic.sign(vector[i])]
+        if local.kkt.dim == 0:  # y only approximates what is known better
+            vector, arithmetic = local.kkt.center, local.arithmetic
+        weak = [i for i in local.inequalities if not arithmetic.sign(vector[i])]
         tight = [i for i in self.active if i not in weak]
-        return is_positive_on_cone(jet, vector, arithmetic, tight, [] if strong else weak)
+        return is_positive_on_cone(local, vector, arithmetic, tight, [] if strong else weak)
 
     def sosc(self, y: ArrayLike) -> bool:
         """Whether y is a multiplier whose Hessian is positive on the critical cone."""
@@ -286,30 +288,30 @@ class Analysis:
         With y it is that of the Lagrange system at (x, y), in a direction of size
         n + n_eq + n_ineq (i21, section 2).
         """
-        jet, n, rows = self._jet, self.problem.n, list(self.active)
-        along = read_vector(direction, n if y is None else n + jet.count, "direction")
-        arithmetic = jet.arithmetic_for(
-            along, *([] if y is None else [read_vector(y, jet.count, "y")])
+        local, n, rows = self._local, self.problem.n, list(self.active)
+        along = read_vector(direction, n if y is None else n + local.count, "direction")
+        arithmetic = local.arithmetic_for(
+            along, *([] if y is None else [read_vector(y, local.count, "y")])
         )
-        along, scales = arithmetic.array(along), np.append(jet.lengths, jet.units)
+        along, scales = arithmetic.array(along), np.append(local.lengths, local.units)
         along = along / arithmetic.array(scales[: len(along)])
         if along.dtype != object and along.any():
             along /= np.linalg.norm(along)
-        first = arithmetic.array(jet.jacobian[rows])
-        turn = arithmetic.array(jet.curvatures(arithmetic).times(along[:n])[1:][rows])
+        first = arithmetic.array(local.jacobian[rows])
+        turn = arithmetic.array(local.curvatures(arithmetic).times(along[:n])[1:][rows])
         if y is None:
             return _is_onto_cokernel(arithmetic, first, turn)
         vector, corner = (
-            arithmetic.array(jet.read_multiplier(y)[0]),
+            arithmetic.array(local.read_multiplier(y)[0]),
             arithmetic.zeros(len(rows), len(rows)),
         )
-        shift = along[n:] * np.isin(np.arange(jet.count), rows).astype(int)
-        bend = jet.third(vector, along[:n], arithmetic) + jet.hessian(
+        shift = along[n:] * np.isin(np.arange(local.count), rows).astype(int)
+        bend = local.third(vector, along[:n], arithmetic) + local.hessian(
             shift, arithmetic, objective=0
         )
         return _is_onto_cokernel(
             arithmetic,
-            np.block([[jet.hessian(vector, arithmetic), first.T], [first, corner]]),
+            np.block([[local.hessian(vector, arithmetic), first.T], [first, corner]]),
             np.block([[bend, turn.T], [turn, corner]]),
         )
 

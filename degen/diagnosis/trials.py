@@ -13,8 +13,7 @@ from degen.analysis.large.dependence import DENSE_ROWS, dense_part
 from degen.analysis.linear.arithmetic import Rounded
 from degen.analysis.multipliers.dependence import dependent_basis
 from degen.analysis.optimality.squares import without_powers
-from degen.analysis.point.jet import NotSmooth
-from degen.errors import LimitExceeded, Undecided
+from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.model.evaluator import Evaluator
 from degen.model.graph import PRODUCT, SUM, VARIABLE, Node
 from degen.model.problem import Notes, Problem

@@ -14,20 +14,19 @@ from numpy.typing import ArrayLike
 from degen.analysis import DEFAULT_TOL, Analysis, Verdict, analyze
 from degen.analysis.analysis import is_too_large
 from degen.analysis.linear.arithmetic import in_passing
-from degen.analysis.point.jet import NotSmooth
-from degen.analysis.point.tolerance import (
+from degen.errors import LimitExceeded, NotSmooth, Undecided
+from degen.judging.rates import Rate, observed_rate
+from degen.judging.usual_test import least_residual
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array, as_points, is_precise, norm
+from degen.numerics.rank import EPSILON
+from degen.numerics.tolerance import (
     LARGEST_TOL,
     allowances,
     is_within,
     near_miss,
     passing_tol,
 )
-from degen.errors import LimitExceeded, Undecided
-from degen.judging.rates import Rate, observed_rate
-from degen.judging.usual_test import least_residual
-from degen.model.problem import Problem
-from degen.numerics.arrays import Array, as_points, is_precise, norm
-from degen.numerics.rank import EPSILON
 
 NEAR_SOLUTION = 0.1
 NEAR_CRITICAL = 0.01

@@ -15,10 +15,8 @@ import numpy as np
 from degen import wording
 from degen.analysis import analyze
 from degen.analysis.analysis import is_too_large
-from degen.analysis.optimality.search import downhill
-from degen.analysis.point.jet import NotSmooth
 from degen.answers.reading import DIVERGING, Answer, read_answer
-from degen.errors import LimitExceeded, Undecided
+from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.judging import feasibility
 from degen.judging.assessment import Assessment, assess, excess_and_reach
 from degen.judging.slips import Fit
@@ -27,6 +25,7 @@ from degen.judging.usual_test import fitting_multiplier, usual_error
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
+from degen.search.witness import downhill
 
 # From the worst to the best.
 DEFECTS = (

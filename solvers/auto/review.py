@@ -15,16 +15,16 @@ from decimal import Decimal
 
 import numpy as np
 
-from degen.analysis.optimality.ball import Ball, Spot, precision
-from degen.analysis.optimality.descent import outward
-from degen.analysis.optimality.elimination import Budget
-from degen.analysis.optimality.search import search_near
 from degen.analysis.optimality.squares import without_powers
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, norm, prepend
 from degen.numerics.rank import EPSILON, STEERING, SVD
+from degen.search.descent import outward
+from degen.search.elimination import Budget
+from degen.search.trust_region import FeasiblePoint, TrustRegion, precision
+from degen.search.witness import search_near
 from solvers.auto import settings
 from solvers.auto.active_set import within_reach
 from solvers.auto.escape import projected
@@ -115,16 +115,18 @@ class _Landscape:
         return Objection(lower.point.x) if lower else None
 
 
-def _descent(problem: Problem, x: Array, lengths: Array, budget: Budget) -> tuple[list[Spot], bool]:
+def _descent(
+    problem: Problem, x: Array, lengths: Array, budget: Budget
+) -> tuple[list[FeasiblePoint], bool]:
     """Its stages in high precision, and whether it was still going at the last."""
     center, units = ([Decimal(v) for v in vector.tolist()] for vector in (x, lengths))
-    ball = Ball(problem, center, units, Decimal(settings.FIRST_SAMPLE), budget)
+    ball = TrustRegion(problem, center, units, Decimal(settings.FIRST_SAMPLE), budget)
     if (start := ball.enter(x)) is None:
         raise Undecided("the point is not exactly feasible")
     spots, bottom = [start], -(Decimal(settings.UNBOUNDED_DECREASE) ** 2) * (1 + abs(start.value))
     for outer, spot in outward(ball, start, Decimal(settings.FARTHEST)):
         spots.append(spot)
-        is_going = spot.value < bottom or outer.rim in spot.held
+        is_going = spot.value < bottom or outer.boundary in spot.working_set
         if spot.value < bottom:
             break
     return spots, is_going

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from degen.analysis.optimality.elimination import Budget
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
+from degen.search.elimination import Budget
 from solvers.auto import settings
 from solvers.auto.endgame import Phase
 from solvers.auto.escape import projected

@@ -17,7 +17,6 @@ import solvers
 from degen import wording
 from degen.analysis import DEFAULT_TOL
 from degen.analysis.analysis import is_too_large
-from degen.analysis.point.jet import NotSmooth
 from degen.cli.common import (
     Integers,
     Json,
@@ -28,7 +27,7 @@ from degen.cli.common import (
     progress_bar,
 )
 from degen.diagnosis import causes, failures
-from degen.errors import Undecided
+from degen.errors import NotSmooth, Undecided
 from degen.facts import analysis_facts
 from degen.numerics.arrays import Array, without_noise
 from degen.reports.diagnosis_page import write_page

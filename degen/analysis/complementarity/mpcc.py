@@ -14,7 +14,7 @@ from degen.analysis.complementarity.pairs import PairFinder, Pairs
 from degen.analysis.linear.arithmetic import all_subsets
 from degen.analysis.linear.polyhedron import MultiplierSet, Polyhedron
 from degen.analysis.multipliers.curvature import is_positive_on_cone
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
 
 _MOST_CASES = 300
@@ -28,36 +28,36 @@ _SIGNS: dict[str, list[tuple[int | None, int | None]]] = {
 }
 
 
-def complementarity(jet: Jet) -> Complementarity | None:
+def complementarity(local: LocalDerivatives) -> Complementarity | None:
     """The MPCC view of a point, or None if no constraint is a sum of products of inequalities."""
-    problem = jet.problem
+    problem = local.problem
     if problem.n_ineq < 2:
         return None
     # At a feasible point such a constraint is active, and so is one factor of each product.
-    rows = range(jet.count) if jet.violated else jet.active if jet.inequalities else ()
+    rows = range(local.count) if local.violated else local.active if local.inequalities else ()
     products = PairFinder(problem).find(i for i in rows if not problem.evaluator.is_linear[i + 1])
-    return Complementarity(jet, products) if products else None
+    return Complementarity(local, products) if products else None
 
 
 class Complementarity:
     """The MPCC view of a point. MPCC multipliers are vectors like y, zero at the products."""
 
-    def __init__(self, jet: Jet, products: dict[int, Pairs]) -> None:
-        self._jet, self._products = jet, products
+    def __init__(self, local: LocalDerivatives, products: dict[int, Pairs]) -> None:
+        self._local, self._products = local, products
         self.products = tuple(products)
         self.pairs: Pairs = tuple(pair for pairs in products.values() for pair in pairs)
-        active = set(jet.active)
+        active = set(local.active)
         self.biactive: Pairs = tuple(p for p in self.pairs if active.issuperset(p))
-        self._rows = [i for i in jet.active if i not in products]
+        self._rows = [i for i in local.active if i not in products]
         held = {i for pair in self.pairs if pair not in self.biactive for i in pair}
-        self._signed = [i for i in jet.inequalities if i not in products and i not in held]
+        self._signed = [i for i in local.inequalities if i not in products and i not in held]
 
     def __repr__(self) -> str:
         return f"<Complementarity: {len(self.pairs)} pairs, {len(self.biactive)} biactive>"
 
-    def at(self, jet: Jet) -> Complementarity:
+    def at(self, local: LocalDerivatives) -> Complementarity:
         """The same pairs, under another reading of the point."""
-        return self if jet is self._jet else Complementarity(jet, self._products)
+        return self if local is self._local else Complementarity(local, self._products)
 
     def branch(self, zero: Sequence[int] = ()) -> tuple[list[int], list[int]]:
         """The active rows, and the inequalities among them, once these factors are held at 0."""
@@ -66,11 +66,12 @@ class Complementarity:
     @cached_property
     def forks(self) -> Pairs:
         """The biactive pairs, but for those with one linear function twice, which must vanish."""
-        jet, is_linear = self._jet, self._jet.problem.evaluator.is_linear[1:]
+        local, is_linear = self._local, self._local.problem.evaluator.is_linear[1:]
         return tuple(
             pair
             for pair in self.biactive
-            if not is_linear[list(pair)].all() or jet.arithmetic.rank(jet.jacobian[list(pair)]) > 1
+            if not is_linear[list(pair)].all()
+            or local.arithmetic.rank(local.jacobian[list(pair)]) > 1
         )
 
     @property
@@ -86,7 +87,7 @@ class Complementarity:
         """That of the linear program with complementarity constraints, as a mixed-integer one."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        first, count = self._jet.first.astype(float), len(self.biactive)
+        first, count = self._local.first.astype(float), len(self.biactive)
         # In the unit box, each row's value then lies between -1 and 1.
         first /= np.maximum(abs(first).sum(axis=1, keepdims=True), np.finfo(float).tiny)
         rows, choice = first[1:], np.eye(count)
@@ -118,16 +119,16 @@ class Complementarity:
             return next(self.branches())
         others = self.branches() if len(self.forks) <= _CONFIRMED_PAIRS else ()
         tried = itertools.chain([self._steepest_branch()], others)
-        return next((b for b in tried if self._jet.multipliers(*self.branch(b)).is_empty), None)
+        return next((b for b in tried if self._local.multipliers(*self.branch(b)).is_empty), None)
 
     def _with_signs(self, signs: dict[int, int | None]) -> Polyhedron:
         """The weakly stationary multipliers with these signs, negated where that is -1."""
-        jet = self._jet
+        local = self._local
         rows, signed = self.branch(list(itertools.chain(*self.biactive)))
-        flips = np.array([signs.get(i) or 1 for i in range(jet.count)], dtype=int)
-        zero = set(range(jet.count)).difference(rows) | {i for i in signs if signs[i] == 0}
+        flips = np.array([signs.get(i) or 1 for i in range(local.count)], dtype=int)
+        zero = set(range(local.count)).difference(rows) | {i for i in signs if signs[i] == 0}
         signed += [i for i in signs if signs[i]]
-        return Polyhedron(jet.arithmetic, jet.jacobian.T * flips, -jet.first[0], signed, zero)
+        return Polyhedron(local.arithmetic, local.jacobian.T * flips, -local.first[0], signed, zero)
 
     def _has_multiplier(self, kind: str) -> bool:
         """A search that branches only on a pair that the multiplier at hand fails."""
@@ -162,7 +163,7 @@ class Complementarity:
         """
         if self.strongly_stationary:
             return "S"
-        if self._jet.violated or self._with_signs({}).is_empty:
+        if self._local.violated or self._with_signs({}).is_empty:
             return None
         if self.descending_branch is None:
             return "B"
@@ -171,9 +172,9 @@ class Complementarity:
     @cached_property
     def multipliers(self) -> MultiplierSet:
         """Those of strong stationarity."""
-        jet = self._jet
+        local = self._local
         return MultiplierSet(
-            jet.multipliers(self._rows, self._signed), jet.units, jet.read_multiplier
+            local.multipliers(self._rows, self._signed), local.units, local.read_multiplier
         )
 
     @property
@@ -184,7 +185,7 @@ class Complementarity:
     @property
     def licq(self) -> bool:
         """MPCC-LICQ: the active gradients other than the products' are independent."""
-        return self._jet.arithmetic.rank(self._jet.jacobian[self._rows]) == len(self._rows)
+        return self._local.arithmetic.rank(self._local.jacobian[self._rows]) == len(self._rows)
 
     def sosc(self, multiplier: ArrayLike | None = None, *, piecewise: bool = False) -> bool:
         """MPCC-SOSC (3.4), or piecewise SOSC (3.5); by default with the unique MPCC multiplier."""
@@ -196,13 +197,13 @@ class Complementarity:
             multiplier = self.multipliers.vertices[0]
         if not self.multipliers.contains(multiplier):
             return False
-        vector, arithmetic = self._jet.read_multiplier(multiplier)
+        vector, arithmetic = self._local.read_multiplier(multiplier)
         loose = {i for i in self._signed if not arithmetic.sign(vector[i])}
         pairs = self.biactive if piecewise else ()
         for first in all_subsets(range(len(pairs)), "testing piecewise SOSC"):
             free = loose - {pair[k not in first] for k, pair in enumerate(pairs)}
             if not is_positive_on_cone(
-                self._jet, vector, arithmetic, sorted(set(self._rows) - free), sorted(free)
+                self._local, vector, arithmetic, sorted(set(self._rows) - free), sorted(free)
             ):
                 return False
         return True

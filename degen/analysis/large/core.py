@@ -88,5 +88,5 @@ def reduce_to_core(rest: Refinement, seeds: set[int], tol: float, reach: float) 
             return None
         examination = Examination(small, rest.x[rest.is_fixed], tol)
         rest.x = rest.x.copy()
-        rest.x[rest.is_fixed] = examination.jet.point.astype(float)
+        rest.x[rest.is_fixed] = examination.local.point.astype(float)
     return Core(rows, examination) if rest.run(reach) else None

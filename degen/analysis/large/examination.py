@@ -15,17 +15,17 @@ from degen.analysis.large.multipliers import LargeMultipliers
 from degen.analysis.large.pairs import LargeComplementarity, Stationarity
 from degen.analysis.large.refinement import Refinement, unit_rows
 from degen.analysis.optimality.decision import find, weigh
-from degen.analysis.optimality.search import OPERATIONS, search_near
 from degen.analysis.optimality.uniqueness import SHORT_MOVE, Flatness, is_level
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.jet import not_smooth
+from degen.analysis.point.derivatives import not_smooth
 from degen.analysis.point.settling import CLOSE
-from degen.analysis.point.tolerance import allowances, is_within, near_miss, widest
 from degen.errors import LimitExceeded, Undecided
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
+from degen.numerics.tolerance import allowances, is_within, near_miss, widest
+from degen.search.witness import OPERATIONS, search_near
 
 # At the refined point, a constraint or a gradient that a move by this share of x could make 0 is.
 _DOUBT = 1e-11
@@ -40,7 +40,7 @@ _PART = 1e-6
 
 
 class LargeExamination:
-    """It has those facts of `Examination` and of its `Jet` that need no dense matrix."""
+    """It has those facts of `Examination` that need no dense matrix."""
 
     is_exact = False
 
@@ -107,7 +107,7 @@ class LargeExamination:
         core = reduce_to_core(rest, seeds, self._tol, self._reach)
         if core and self._accept(rest):
             self._core = core
-            active = core.rows[list(core.examination.jet.active)]
+            active = core.rows[list(core.examination.local.active)]
             # The model's rounding can put a minimiser a hair off a corner, and so hide a branch.
             is_at_a_corner = self._is_active[np.setdiff1d(core.rows, active)].any()
             self._is_core_solved = bool(core.examination.verdict) and not is_at_a_corner
@@ -169,9 +169,9 @@ class LargeExamination:
         units = self.sizes[0] / lengths
         y = None if refined is None else refined.y / units
         if y is not None and self._core:
-            jet, core = self._core.examination.jet, self._core.rows
-            y[core] = 0 if jet.kkt.is_empty else (jet.kkt.center * jet.units) / units[core]
-            y = None if jet.kkt.is_empty else y
+            local, core = self._core.examination.local, self._core.rows
+            y[core] = 0 if local.kkt.is_empty else (local.kkt.center * local.units) / units[core]
+            y = None if local.kkt.is_empty else y
         sets = () if y is None else self.dependent_basis
         return LargeMultipliers(rows, self.problem.n_eq, sets, y, units)
 

@@ -29,10 +29,10 @@ class LargeComplementarity(Complementarity):
         self.biactive = tuple((a, b) for a, b in self.pairs if is_active[a] and is_active[b])
 
     @property
-    def _jet(self) -> NoReturn:  # type: ignore[override]
+    def _local(self) -> NoReturn:  # type: ignore[override]
         raise LimitExceeded("this fact about the pairs needs the dense analysis")
 
-    _rows = _signed = _products = _jet
+    _rows = _signed = _products = _local
 
     @cached_property
     def stationarity(self) -> Stationarity:

@@ -16,7 +16,7 @@ from degen.analysis.multipliers.critical_shortcuts import always_positive, settl
 from degen.analysis.multipliers.curvature import is_positive_on_cone
 from degen.analysis.multipliers.nearest_critical import CriticalSurface
 from degen.analysis.multipliers.pencil import Pencil, check_terms, determinant
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.arrays import Array, Vector, as_point, format_vector
 
@@ -34,18 +34,18 @@ class CriticalSet:
     part and are not listed, so a problem without inequalities has the one index set ().
     """
 
-    def __init__(self, jet: Jet, multipliers: Polyhedron) -> None:
-        self._jet, self._multipliers = jet, multipliers
+    def __init__(self, local: LocalDerivatives, multipliers: Polyhedron) -> None:
+        self._local, self._multipliers = local, multipliers
 
     @cached_property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
         """The entries of y in `polynomials`: lambda1, ..., mu1, ..."""
-        problem = self._jet.problem
+        problem = self._local.problem
         sizes = {"lambda": problem.n_eq, "mu": problem.n_ineq}
         return tuple(sympy.Symbol(f"{k}{i + 1}") for k, size in sizes.items() for i in range(size))
 
     def _index_sets(self, required: list[int]) -> list[tuple[int, ...]]:
-        optional = [i for i in self._jet.inequalities if i not in required]
+        optional = [i for i in self._local.inequalities if i not in required]
         if len(optional) > MAX_ACTIVE_INEQUALITIES:
             raise LimitExceeded(
                 f"{len(optional)} active inequalities may have a zero multiplier; "
@@ -60,14 +60,14 @@ class CriticalSet:
     @cached_property
     def _pencils(self) -> dict[tuple[int, ...], Pencil]:
         """Those index sets that have multipliers."""
-        jet, region = self._jet, self._multipliers
+        local, region = self._local, self._multipliers
         if region.is_empty:
             return {}
         faces = {
-            index_set: region.face(set(jet.inequalities) - set(index_set))
+            index_set: region.face(set(local.inequalities) - set(index_set))
             for index_set in self._index_sets(self._required)
         }
-        return {key: Pencil(jet, key, face) for key, face in faces.items() if not face.is_empty}
+        return {key: Pencil(local, key, face) for key, face in faces.items() if not face.is_empty}
 
     @cached_property
     def _maximal(self) -> dict[tuple[int, ...], Pencil]:
@@ -77,18 +77,20 @@ class CriticalSet:
             key: self._pencils[key]
             for key, size in sizes.items()
             if size
-            and not any(sizes.get(tuple(sorted([*key, i]))) == size for i in self._jet.inequalities)
+            and not any(
+                sizes.get(tuple(sorted([*key, i]))) == size for i in self._local.inequalities
+            )
         }
 
     @cached_property
     def is_empty(self) -> bool | None:
         """None where it cannot be decided."""
-        jet, region = self._jet, self._multipliers
+        local, region = self._local, self._multipliers
         if region.is_empty:
             return True
         try:
-            if len(jet.inequalities) > _FEW_INEQUALITIES:
-                exists = settle_at_once(jet, region, self._required)
+            if len(local.inequalities) > _FEW_INEQUALITIES:
+                exists = settle_at_once(local, region, self._required)
                 if exists is not None:
                     return not exists
             pencils = self._maximal.values()
@@ -119,23 +121,23 @@ class CriticalSet:
         return {key: self._polynomial(key, pencil) for key, pencil in self._pencils.items()}
 
     def _polynomial(self, index_set: tuple[int, ...], pencil: Pencil) -> sympy.Expr:
-        jet, arithmetic = self._jet, self._jet.arithmetic
-        matrices, symbols = [pencil.at(arithmetic.zeros(jet.count))], []
-        for i in sorted([*jet.equalities, *index_set]):
-            if pencil.size and not jet.problem.linear_rows[i]:
-                unit = arithmetic.array(np.eye(1, jet.count, i, dtype=int)[0])
+        local, arithmetic = self._local, self._local.arithmetic
+        matrices, symbols = [pencil.at(arithmetic.zeros(local.count))], []
+        for i in sorted([*local.equalities, *index_set]):
+            if pencil.size and not local.problem.linear_rows[i]:
+                unit = arithmetic.array(np.eye(1, local.count, i, dtype=int)[0])
                 slope = pencil.slope(unit)
                 if not arithmetic.is_zero(slope):
                     check_terms(len(matrices), pencil.size)
                     matrices.append(slope)
-                    symbols.append(self.symbols[i] / sympy.Rational(jet.units[i]))
+                    symbols.append(self.symbols[i] / sympy.Rational(local.units[i]))
         # The basis is orthonormal, if at all, only in the scaled variables.
-        basis, stack = pencil.tangents * jet.lengths[:, None], np.array(matrices)
-        if jet.is_exact:
+        basis, stack = pencil.tangents * local.lengths[:, None], np.array(matrices)
+        if local.is_exact:
             volume = determinant(arithmetic.array([basis.T @ basis]), [])
             return sympy.expand(determinant(stack, symbols) / volume)
         heights = np.diag(np.linalg.qr(basis, mode="r")) if basis.size else np.ones(0)
-        factor = sympy.prod(sympy.Float(jet.sizes[0] / height**2) for height in heights)
+        factor = sympy.prod(sympy.Float(local.sizes[0] / height**2) for height in heights)
         if not symbols:
             is_singular = arithmetic.inertia(stack[0])[1] > 0
             return (
@@ -151,7 +153,7 @@ class CriticalSet:
         if self.is_empty is not False:
             return () if self.is_empty else None
         if self._multipliers.dim == 0:
-            return (MultiplierSet(self._multipliers, self._jet.units, None).center,)
+            return (MultiplierSet(self._multipliers, self._local.units, None).center,)
         try:
             pencils = self._maximal.values()
         except LimitExceeded:
@@ -161,12 +163,12 @@ class CriticalSet:
             if pencil.zeros is None:
                 return None
             for y in pencil.zeros:
-                if not any(self._jet.arithmetic.is_zero(y - other) for other in found):
+                if not any(self._local.arithmetic.is_zero(y - other) for other in found):
                     found.append(y)
         found.sort(key=lambda y: y.astype(float).tolist())
-        sign = self._jet.arithmetic.sign
+        sign = self._local.arithmetic.sign
         return tuple(
-            Vector((y * self._jet.units * [abs(sign(v)) for v in y] + 0).tolist()) for y in found
+            Vector((y * self._local.units * [abs(sign(v)) for v in y] + 0).tolist()) for y in found
         )
 
     def order(self, y: ArrayLike, index_set: Iterable[int] | None = None) -> int:
@@ -174,24 +176,28 @@ class CriticalSet:
 
         It is 0 for a noncritical multiplier, and for a y that is no multiplier.
         """
-        jet = self._jet
-        vector, arithmetic = jet.read_multiplier(y)
-        given = None if index_set is None else set(index_set) - set(jet.equalities)
-        if given is not None and not given <= set(jet.inequalities):
+        local = self._local
+        vector, arithmetic = local.read_multiplier(y)
+        given = None if index_set is None else set(index_set) - set(local.equalities)
+        if given is not None and not given <= set(local.inequalities):
             raise ValueError(
-                f"an index set holds active inequalities, here {jet.inequalities}; got "
+                f"an index set holds active inequalities, here {local.inequalities}; got "
                 f"{sorted(given)}"
             )
         if not self._multipliers.contains(vector, arithmetic):
             return 0
-        support = [i for i in jet.inequalities if arithmetic.sign(vector[i])]
+        support = [i for i in local.inequalities if arithmetic.sign(vector[i])]
         if given is not None and not given >= set(support):
             return 0
-        if given is None and is_positive_on_cone(jet, vector, arithmetic, jet.equalities + support):
+        if given is None and is_positive_on_cone(
+            local, vector, arithmetic, local.equalities + support
+        ):
             return 0
         candidates = self._index_sets(support) if given is None else [tuple(given)]
-        bases = (jet.tangents([*jet.equalities, *rows], arithmetic) for rows in candidates)
-        return max(arithmetic.inertia(jet.reduced(vector, basis, arithmetic))[1] for basis in bases)
+        bases = (local.tangents([*local.equalities, *rows], arithmetic) for rows in candidates)
+        return max(
+            arithmetic.inertia(local.reduced(vector, basis, arithmetic))[1] for basis in bases
+        )
 
     def contains(self, y: ArrayLike, index_set: Iterable[int] | None = None) -> bool:
         """Whether y is critical for the index set, or by default for some index set."""
@@ -200,13 +206,13 @@ class CriticalSet:
     @cached_property
     def _surfaces(self) -> list[CriticalSurface]:
         return [
-            CriticalSurface(p, self._jet.units) for p in self._maximal.values() if p.zeros is None
+            CriticalSurface(p, self._local.units) for p in self._maximal.values() if p.zeros is None
         ]
 
     @cached_property
     def _isolated(self) -> list[Matrix]:
         return [
-            (y * self._jet.units).astype(float)
+            (y * self._local.units).astype(float)
             for p in self._maximal.values()
             for y in p.zeros or ()
         ]
@@ -224,14 +230,14 @@ class CriticalSet:
         """The nearest critical multiplier. Curves and surfaces are searched locally from many
         seeds.
         """
-        nearest = self._nearest(as_point(y, self._jet.count, "y"))
+        nearest = self._nearest(as_point(y, self._local.count, "y"))
         if nearest is None:
             raise ValueError("no critical multiplier was found")
         return nearest.copy()
 
     def distance(self, y: ArrayLike) -> float:
         """The distance to `project`, so never below the true one; inf if there is no such point."""
-        target = as_point(y, self._jet.count, "y")
+        target = as_point(y, self._local.count, "y")
         nearest = self._nearest(target)
         return np.inf if nearest is None else float(np.linalg.norm(nearest - target))
 
@@ -249,12 +255,12 @@ class CriticalSet:
         )
 
     def _describe(self, index_set: tuple[int, ...]) -> str:
-        jet = self._jet
+        local = self._local
         try:
             polynomial = self._polynomial(index_set, self._pencils[index_set])
-            polynomial = sympy.factor(polynomial) if jet.is_exact else polynomial.evalf(6)
+            polynomial = sympy.factor(polynomial) if local.is_exact else polynomial.evalf(6)
             text = f"{polynomial} = 0".replace("**", "^") if polynomial else "every multiplier"
         except LimitExceeded:
             text = "the zeros of a determinant too large to print"
-        names = ", ".join(jet.problem.labels[i] for i in index_set)
-        return f"{text} for {{{names}}}" if jet.inequalities else text
+        names = ", ".join(local.problem.labels[i] for i in index_set)
+        return f"{text} for {{{names}}}" if local.inequalities else text

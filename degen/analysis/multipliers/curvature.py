@@ -9,7 +9,7 @@ import numpy as np
 
 from degen.analysis.linear.arithmetic import Arithmetic, Matrix, all_subsets
 from degen.analysis.linear.polyhedron import Polyhedron
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 
 
 def _lowest_on_simplex(arithmetic: Arithmetic, form: Matrix) -> Matrix | None:
@@ -35,15 +35,19 @@ class CriticalCone:
     """The directions in which ``tight`` gradients give 0, and ``loose`` ones at most 0."""
 
     def __init__(
-        self, jet: Jet, arithmetic: Arithmetic, tight: Sequence[int], loose: Sequence[int] = ()
+        self,
+        local: LocalDerivatives,
+        arithmetic: Arithmetic,
+        tight: Sequence[int],
+        loose: Sequence[int] = (),
     ) -> None:
-        self.jet, self.arithmetic, self._loose = jet, arithmetic, jet.jacobian[list(loose)]
-        self.tangents = jet.tangents(tight, arithmetic)
+        self.local, self.arithmetic, self._loose = local, arithmetic, local.jacobian[list(loose)]
+        self.tangents = local.tangents(tight, arithmetic)
 
     def with_objective(self) -> CriticalCone:
         """The part in which the objective does not rise."""
         cone = copy.copy(self)
-        cone._loose = np.vstack([self._loose, self.jet.first[:1]])
+        cone._loose = np.vstack([self._loose, self.local.first[:1]])
         return cone
 
     def within(self, basis: Matrix) -> Polyhedron:
@@ -56,7 +60,7 @@ class CriticalCone:
     def nonpositive_direction(self, y: Matrix, objective: int = 1) -> Matrix | None:
         """A direction in which the Lagrangian's Hessian is not positive; None if there is none."""
         arithmetic, size = self.arithmetic, self.tangents.shape[1]
-        form = self.jet.reduced(y, self.tangents, arithmetic, objective)
+        form = self.local.reduced(y, self.tangents, arithmetic, objective)
         if arithmetic.is_positive_definite(form):
             return None
         cone = self.within(self.tangents)
@@ -86,6 +90,10 @@ class CriticalCone:
 
 
 def is_positive_on_cone(
-    jet: Jet, y: Matrix, arithmetic: Arithmetic, tight: Sequence[int], loose: Sequence[int] = ()
+    local: LocalDerivatives,
+    y: Matrix,
+    arithmetic: Arithmetic,
+    tight: Sequence[int],
+    loose: Sequence[int] = (),
 ) -> bool:
-    return CriticalCone(jet, arithmetic, tight, loose).nonpositive_direction(y) is None
+    return CriticalCone(local, arithmetic, tight, loose).nonpositive_direction(y) is None

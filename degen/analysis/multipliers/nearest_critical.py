@@ -26,8 +26,8 @@ class CriticalSurface:
         self.signed = pencil.region.slack
         scale, tangents = units.astype(float), pencil.tangents.astype(float)
         rounded = Rounded(_ZERO)
-        self.base = pencil.jet.reduced(self.origin / scale, tangents, rounded)
-        slopes = [pencil.jet.reduced(d / scale, tangents, rounded, 0) for d in self.basis.T]
+        self.base = pencil.local.reduced(self.origin / scale, tangents, rounded)
+        slopes = [pencil.local.reduced(d / scale, tangents, rounded, 0) for d in self.basis.T]
         self.slopes = np.reshape(slopes, (-1, *self.base.shape))
         size = max(np.abs(self.base).max(), np.abs(self.slopes).max(initial=0)) or 1.0
         self.base, self.slopes = self.base / size, self.slopes / size

@@ -13,7 +13,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from degen.analysis.linear.arithmetic import Exact, Matrix, current_limit
 from degen.analysis.linear.polyhedron import Polyhedron
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
 
 MAX_TERMS = 2000
@@ -40,16 +40,18 @@ def determinant(matrices: Matrix, symbols: Sequence[sympy.Symbol]) -> sympy.Expr
 class Pencil:
     """The reduced Hessian of one index set, over the multipliers that vanish off that set."""
 
-    def __init__(self, jet: Jet, index_set: Sequence[int], region: Polyhedron) -> None:
-        self.jet, self.region, self.arithmetic = jet, region, jet.arithmetic
-        self.tangents = jet.tangents([*jet.equalities, *index_set], jet.arithmetic)
+    def __init__(
+        self, local: LocalDerivatives, index_set: Sequence[int], region: Polyhedron
+    ) -> None:
+        self.local, self.region, self.arithmetic = local, region, local.arithmetic
+        self.tangents = local.tangents([*local.equalities, *index_set], local.arithmetic)
         self.size = int(self.tangents.shape[1])
 
     def slope(self, direction: Matrix) -> Matrix:
-        return self.jet.reduced(direction, self.tangents, self.arithmetic, objective=0)
+        return self.local.reduced(direction, self.tangents, self.arithmetic, objective=0)
 
     def at(self, y: Matrix) -> Matrix:
-        return self.jet.reduced(y, self.tangents, self.arithmetic)
+        return self.local.reduced(y, self.tangents, self.arithmetic)
 
     def _is_singular(self, y: Matrix) -> bool:
         return self.arithmetic.inertia(self.at(y))[1] > 0

@@ -15,7 +15,7 @@ from degen.analysis.linear.polyhedron import Polyhedron
 from degen.analysis.multipliers.curvature import CriticalCone
 from degen.analysis.optimality.squares import is_at_its_floor
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED
 
@@ -29,12 +29,12 @@ _INSIDE = 0.999
 class _Program:
     """The problem with these active ``rows``, of which ``signed`` are inequalities."""
 
-    def __init__(self, jet: Jet, rows: Sequence[int], signed: Sequence[int]) -> None:
-        self.jet, self.arithmetic, self.rows, self.signed = jet, jet.arithmetic, rows, signed
-        is_whole = len(rows) == len(jet.active) and len(signed) == len(jet.inequalities)
-        self.multipliers = jet.kkt if is_whole else jet.multipliers(rows, signed)
+    def __init__(self, local: LocalDerivatives, rows: Sequence[int], signed: Sequence[int]) -> None:
+        self.local, self.arithmetic, self.rows, self.signed = local, local.arithmetic, rows, signed
+        is_whole = len(rows) == len(local.active) and len(signed) == len(local.inequalities)
+        self.multipliers = local.kkt if is_whole else local.multipliers(rows, signed)
         self._last_tried: Matrix | None = None
-        self.curved = [i for i in rows if not jet.problem.evaluator.is_linear[i + 1]]
+        self.curved = [i for i in rows if not local.problem.evaluator.is_linear[i + 1]]
 
     def is_regular(self) -> bool:
         """Whether a solution must have multipliers: MFCQ holds, but for linear constraints.
@@ -43,16 +43,16 @@ class _Program:
         """
         if not self.curved:
             return True
-        combinations = self.jet.vanishing(self.rows, self.signed)
+        combinations = self.local.vanishing(self.rows, self.signed)
         return self.arithmetic.is_zero(combinations.directions[self.curved])
 
     def _cone(self, region: Polyhedron) -> CriticalCone:
         loose = sorted(set(self.signed).difference(region.slack))
-        return CriticalCone(self.jet, self.arithmetic, sorted(set(self.rows) - set(loose)), loose)
+        return CriticalCone(self.local, self.arithmetic, sorted(set(self.rows) - set(loose)), loose)
 
     def _bends(self, direction: Matrix) -> Matrix:
         """Each function's curvature along a direction of size 1."""
-        return self.arithmetic.array(self.jet.second.along(direction / max(direction, key=abs)))
+        return self.arithmetic.array(self.local.second.along(direction / max(direction, key=abs)))
 
     def _most_curved(self, region: Polyhedron, cuts: list[Matrix]) -> Matrix | None:
         """The multiplier with the most curvature along the worst of these directions, if any."""
@@ -93,24 +93,24 @@ class _Program:
             yield direction
             if direction is None or region.dim == 0:
                 return
-            cuts.append(self._bends(direction) * np.append(objective, [1] * self.jet.count))
+            cuts.append(self._bends(direction) * np.append(objective, [1] * self.local.count))
             self._last_tried, y = y, self._most_curved(region, cuts)
             if y is not None and self.arithmetic.is_zero(y - self._last_tried):
                 return
 
     def _has_convex_lagrangian(self) -> bool:
         """A quadratic Lagrangian bounds the objective from below, where it is convex."""
-        jet, is_quadratic = self.jet, self.jet.problem.evaluator.is_quadratic
+        local, is_quadratic = self.local, self.local.problem.evaluator.is_quadratic
         if not is_quadratic[0]:
             return False
         for unused in (self.curved, [i for i in self.curved if not is_quadratic[i + 1]]):
             region = self.multipliers.face(unused) if unused else self.multipliers
             if not region.is_empty:
                 loose = set(self.signed).difference(region.slack)
-                basis = jet.tangents(set(self.rows) - loose - set(self.curved), self.arithmetic)
+                basis = local.tangents(set(self.rows) - loose - set(self.curved), self.arithmetic)
                 for y in (region.center, self._last_tried):
                     if y is not None and self._has_support(y, region):
-                        form = jet.reduced(y, basis, self.arithmetic)
+                        form = local.reduced(y, basis, self.arithmetic)
                         if not self.arithmetic.inertia(form)[0]:
                             return True
         return False
@@ -127,10 +127,10 @@ class _Program:
         greatest = arithmetic.sign(bends[0] + bends[1:] @ y) if is_bounded else 1
         if greatest < 0 and self.is_regular():
             return "the objective curves downward along a feasible direction"
-        if greatest == 0 and not self.curved and not self.jet.problem.evaluator.is_quadratic[0]:
+        if greatest == 0 and not self.curved and not self.local.problem.evaluator.is_quadratic[0]:
             unit = direction / max(map(abs, direction))
-            cubic = arithmetic.sign(unit @ self.jet.third(0 * y, unit, arithmetic) @ unit)
-            is_line = arithmetic.is_zero(self.jet.jacobian[list(self.rows)] @ unit)
+            cubic = arithmetic.sign(unit @ self.local.third(0 * y, unit, arithmetic) @ unit)
+            is_line = arithmetic.is_zero(self.local.jacobian[list(self.rows)] @ unit)
             if cubic < 0 or (cubic and is_line):
                 return "the objective falls to third order along a feasible line"
         return ""
@@ -138,7 +138,7 @@ class _Program:
     def _without_multipliers(self) -> Verdict:
         if self.is_regular():
             return Verdict("no", "it is not stationary, so a feasible direction leads downhill")
-        region = self.jet.vanishing(self.rows, self.signed)
+        region = self.local.vanishing(self.rows, self.signed)
         cone = self._cone(region).with_objective()
         if any(direction is None for direction in self._weak_directions(cone, region, 0)):
             return Verdict("yes", "Fritz John's second-order sufficient condition holds", True)
@@ -165,43 +165,43 @@ class _Program:
         return Verdict("undecided", why)
 
 
-def _judged(jet: Jet, rows: Sequence[int], signed: Sequence[int]) -> Verdict:
+def _judged(local: LocalDerivatives, rows: Sequence[int], signed: Sequence[int]) -> Verdict:
     try:
         with enumeration_limit(_MOST_FACES):
-            return _Program(jet, rows, signed).judge()
+            return _Program(local, rows, signed).judge()
     except (LimitExceeded, Undecided) as obstacle:
         return Verdict("undecided", str(obstacle))
 
 
-def _by_branches(jet: Jet, mpcc: Complementarity) -> Verdict:
+def _by_branches(local: LocalDerivatives, mpcc: Complementarity) -> Verdict:
     """The feasible set is the union of the branches, and lies within the relaxed problem's."""
-    relaxed = _judged(jet, *mpcc.branch(mpcc.pinned))
+    relaxed = _judged(local, *mpcc.branch(mpcc.pinned))
     if relaxed or not mpcc.forks:
         return relaxed
     if (descending := mpcc.descending_branch) is not None:
-        verdict = _judged(jet, *mpcc.branch(descending))
+        verdict = _judged(local, *mpcc.branch(descending))
         if verdict.answer == "no":
             return Verdict("no", "it is not B-stationary, so one branch leads downhill")
     if 2 ** len(mpcc.forks) > _MOST_BRANCHES:
         return Verdict("undecided", f"its {len(mpcc.forks)} biactive pairs give too many branches")
-    verdicts = [_judged(jet, *mpcc.branch(branch)) for branch in mpcc.branches()]
+    verdicts = [_judged(local, *mpcc.branch(branch)) for branch in mpcc.branches()]
     if all(verdicts):
         return Verdict("yes", "it solves every branch", all(v.is_strict for v in verdicts))
     worst = min((v for v in verdicts if not v), key=lambda v: v.answer != "no")
     return Verdict(worst.answer, f"on one branch {worst.reason}")
 
 
-def judge(jet: Jet, mpcc: Complementarity | None, doubt: Any = None) -> Verdict:
+def judge(local: LocalDerivatives, mpcc: Complementarity | None, doubt: Any = None) -> Verdict:
     """The verdict on the jet's own point. ``doubt`` bounds a float point's coordinates' errors."""
-    if jet.violated:
+    if local.violated:
         return Verdict("no", "it is not feasible", is_proved=True)
     verdict = Verdict("undecided", "")
     if mpcc is not None:
         with contextlib.suppress(LimitExceeded, Undecided):
-            verdict = _by_branches(jet, mpcc)
+            verdict = _by_branches(local, mpcc)
     if verdict.answer == "undecided":
-        whole = _judged(jet, jet.active, jet.inequalities)
+        whole = _judged(local, local.active, local.inequalities)
         verdict = verdict if verdict.reason and whole.answer == "undecided" else whole
-    if not verdict and is_at_its_floor(jet, doubt):
+    if not verdict and is_at_its_floor(local, doubt):
         verdict = Verdict("yes", "it is feasible, and the objective can be no lower anywhere")
     return replace(verdict, is_proved=verdict.answer != "undecided")

@@ -16,8 +16,6 @@ import mpmath
 import numpy as np
 
 from degen.analysis.complementarity.mpcc import Complementarity
-from degen.analysis.optimality.search import Finding
-from degen.analysis.optimality.shell import FEW_VARIABLES
 from degen.analysis.optimality.squares import without_powers
 from degen.analysis.optimality.verdict import Verdict
 from degen.errors import LimitExceeded, Undecided
@@ -25,6 +23,8 @@ from degen.model.evaluator import Evaluator
 from degen.model.problem import Notes, Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
+from degen.search.spheres import FEW_VARIABLES
+from degen.search.witness import SearchResult
 
 # With up to this many biactive pairs, each branch is searched by itself.
 _FEW_FORKS = 4
@@ -58,14 +58,14 @@ def _piece(problem: Problem, mpcc: Complementarity, zero: Sequence[int]) -> Prob
     return Problem.of(Evaluator(replace(piece, n_eq=len(held))), Notes(problem.name))
 
 
-def _on_each(pieces: Iterable[Problem], search: Callable[[Problem], Finding]) -> Finding:
+def _on_each(pieces: Iterable[Problem], search: Callable[[Problem], SearchResult]) -> SearchResult:
     """The first witness; else the first obstacle; else the first minimiser."""
     findings = []
     for piece in pieces:
         try:
             findings.append(search(without_powers(piece) or piece))
         except (LimitExceeded, Undecided) as error:
-            findings.append(Finding(obstacle=str(error)))
+            findings.append(SearchResult(obstacle=str(error)))
         if findings[-1].witness:
             return findings[-1]
     return min(findings, key=lambda finding: not finding.obstacle)
@@ -77,8 +77,8 @@ def _is_complementary(problem: Problem, mpcc: Complementarity, x: Array) -> bool
 
 
 def find(
-    problem: Problem, mpcc: Complementarity | None, search: Callable[[Problem], Finding]
-) -> Finding:
+    problem: Problem, mpcc: Complementarity | None, search: Callable[[Problem], SearchResult]
+) -> SearchResult:
     """The feasible set is the union of the branches, and lies within the relaxed problem's."""
     if mpcc is None:
         return _on_each([problem], search)
@@ -96,16 +96,16 @@ def find(
     return _on_each(pieces, search)
 
 
-def _is_within_data_rounding(jet: Scaled, finding: Finding, x: Array) -> bool:
+def _is_within_data_rounding(local: Scaled, finding: SearchResult, x: Array) -> bool:
     """Whether the gain is no more than the rounding of the problem's constants could cause."""
-    constants = jet.problem.evaluator.derivatives.tape.numbers.values()
+    constants = local.problem.evaluator.derivatives.tape.numbers.values()
     lengths = (len(Decimal(repr(float(c))).normalize().as_tuple().digits) for c in constants if c)
-    way = abs((np.array(finding.witness, dtype=float) - x) / jet.lengths.astype(float)).sum()
-    is_small = finding.gain <= _DATA_ROUNDING * float(jet.sizes[0]) * way
+    way = abs((np.array(finding.witness, dtype=float) - x) / local.lengths.astype(float)).sum()
+    is_small = finding.gain <= _DATA_ROUNDING * float(local.sizes[0]) * way
     return is_small and max(lengths) >= _ROUNDED_DIGITS
 
 
-def _way_down(problem: Problem, x: Array, finding: Finding) -> str:
+def _way_down(problem: Problem, x: Array, finding: SearchResult) -> str:
     assert finding.witness
     move = [w - v for w, v in zip(finding.witness, x.tolist(), strict=True)]
     longest = max(map(abs, move))
@@ -122,13 +122,15 @@ def _way_down(problem: Problem, x: Array, finding: Finding) -> str:
     )
 
 
-def weigh(jet: Scaled, x: Array, conditions: Verdict, finding: Finding, is_firm: bool) -> Verdict:
+def weigh(
+    local: Scaled, x: Array, conditions: Verdict, finding: SearchResult, is_firm: bool
+) -> Verdict:
     """``is_firm`` says that the conditions were tested at the very point that is meant."""
     if finding.witness:
-        is_quadratic = jet.problem.evaluator.is_quadratic.all()
-        if conditions and is_quadratic and _is_within_data_rounding(jet, finding, x):
+        is_quadratic = local.problem.evaluator.is_quadratic.all()
+        if conditions and is_quadratic and _is_within_data_rounding(local, finding, x):
             return replace(conditions, reason=f"{conditions.reason}, up to rounded constants")
-        way, agrees = _way_down(jet.problem, x, finding), conditions.answer == "no" and is_firm
+        way, agrees = _way_down(local.problem, x, finding), conditions.answer == "no" and is_firm
         reason = f"{conditions.reason}; {way}" if agrees else way
         return Verdict("no", reason, is_proved=agrees, witness=finding.witness)
     if conditions:
@@ -136,6 +138,10 @@ def weigh(jet: Scaled, x: Array, conditions: Verdict, finding: Finding, is_firm:
     if finding.obstacle:
         opening = "it seems that " * (conditions.answer == "no")
         return Verdict("undecided", f"{opening}{conditions.reason}; {finding.obstacle}")
-    if conditions.answer == "no" and is_firm and (jet.is_exact or jet.problem.n > FEW_VARIABLES):
+    if (
+        conditions.answer == "no"
+        and is_firm
+        and (local.is_exact or local.problem.n > FEW_VARIABLES)
+    ):
         return Verdict("undecided", f"{conditions.reason}, yet {_SURVIVED}")
     return Verdict("yes", _SURVIVED)

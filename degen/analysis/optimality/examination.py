@@ -14,17 +14,17 @@ from degen.analysis.linear.arithmetic import Matrix
 from degen.analysis.multipliers.close_calls import close_calls
 from degen.analysis.optimality.conditions import judge
 from degen.analysis.optimality.decision import find, weigh
-from degen.analysis.optimality.search import OPERATIONS, Finding, search_at, search_near
 from degen.analysis.optimality.squares import without_powers
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.jet import Jet, NotSmooth, exact_jet, swells
+from degen.analysis.point.derivatives import LocalDerivatives, exact_derivatives, swells
 from degen.analysis.point.settling import CLOSE, Settled, settle
-from degen.analysis.point.tolerance import LARGEST_TOL, allowances, is_within, widest
-from degen.errors import LimitExceeded
+from degen.errors import LimitExceeded, NotSmooth
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
+from degen.numerics.tolerance import LARGEST_TOL, allowances, is_within, widest
+from degen.search.witness import OPERATIONS, SearchResult, search_at, search_near
 
 # Descent may stall on a kink, so a witness there must gain this many times what a slope could
 # within tol.
@@ -48,18 +48,18 @@ class Examination:
         self._kink = "" if self._is_exact or not kinks else f"{kinks[0][1]} has a kink within tol"
         self._first: Settled | None = None
         if self._is_exact:
-            self._first_jet, self.value = exact_jet(problem, point, tol)
+            self._first_local, self.value = exact_derivatives(problem, point, tol)
         else:
             with np.errstate(all="ignore"):
                 self._first = settle(problem, point, tol)
-                self._first_jet = self._first.reading.jet
+                self._first_local = self._first.reading.local
                 self.value = float(problem.objective(point))
 
     @cached_property
     def _settled(self) -> Settled | None:
         """Where Newton's method in floats fails, as at flat points, the search finds the point."""
         first = self._first
-        if first is None or first.reading.is_stationary or self._first_jet.violated:
+        if first is None or first.reading.is_stationary or self._first_local.violated:
             return first
         with np.errstate(all="ignore"):
             seems_stationary = first.doubt or not first.reading.alternatives[1].kkt.is_empty
@@ -76,23 +76,23 @@ class Examination:
         return first
 
     @cached_property
-    def jet(self) -> Jet:
-        return self._settled.reading.jet if self._settled else self._first_jet
+    def local(self) -> LocalDerivatives:
+        return self._settled.reading.local if self._settled else self._first_local
 
     @cached_property
     def _first_mpcc(self) -> Complementarity | None:
-        return complementarity(self._first_jet)
+        return complementarity(self._first_local)
 
     @cached_property
     def mpcc(self) -> Complementarity | None:
-        return self._first_mpcc if self.jet is self._first_jet else complementarity(self.jet)
+        return self._first_mpcc if self.local is self._first_local else complementarity(self.local)
 
     @cached_property
     def _close_readings(self) -> list[str]:
-        if self._settled is None or self.jet.violated:
+        if self._settled is None or self.local.violated:
             return []
         with np.errstate(all="ignore"):
-            return close_calls(self.jet, self._settled.reading.alternatives)
+            return close_calls(self.local, self._settled.reading.alternatives)
 
     @property
     def close_calls(self) -> list[str]:
@@ -106,8 +106,8 @@ class Examination:
             return None
 
     @cached_property
-    def _finding(self) -> Finding:
-        jet = self._first_jet
+    def _finding(self) -> SearchResult:
+        local = self._first_local
         # The conditions may be about the point that this search finds, so they are not asked for.
         is_proved = bool(vars(self).get("conditions"))
         operations = OPERATIONS // (_LESS_WORK if is_proved else 1)
@@ -115,30 +115,32 @@ class Examination:
             self.problem,
             self._pairs(first=True),
             lambda piece: (
-                search_at(piece, jet.point.tolist())
+                search_at(piece, local.point.tolist())
                 if self._is_exact
-                else search_near(piece, self._x, jet.point, self._tol, operations)
+                else search_near(piece, self._x, local.point, self._tol, operations)
             ),
         )
 
     @cached_property
     def conditions(self) -> Verdict:
         """What the optimality conditions say of the refined point, unchecked."""
-        jet, settled = self.jet, self._settled
+        local, settled = self.local, self._settled
         with np.errstate(all="ignore"):
-            verdict = judge(jet, self._pairs(), settled.reading.landing.doubt if settled else None)
+            verdict = judge(
+                local, self._pairs(), settled.reading.landing.doubt if settled else None
+            )
         if verdict.answer == "undecided" and (restated := without_powers(self.problem)):
             with contextlib.suppress(NotSmooth):
-                offset = float(np.linalg.norm(self._x - jet.point.astype(float)))
+                offset = float(np.linalg.norm(self._x - local.point.astype(float)))
                 rest = max(self._tol - offset, self._tol / CLOSE)
-                other = Examination(restated, jet.point, rest).conditions
-                if other or (other.answer == "no" and jet.is_exact):
+                other = Examination(restated, local.point, rest).conditions
+                if other or (other.answer == "no" and local.is_exact):
                     return replace(other, reason=f"with c = 0 for each power of c, {other.reason}")
-        if settled is None or jet.violated:
+        if settled is None or local.violated:
             return verdict
         if settled.doubt:
             return Verdict("undecided", settled.doubt)
-        if verdict and not settled.reading.is_stationary and not jet.kkt.is_empty:
+        if verdict and not settled.reading.is_stationary and not local.kkt.is_empty:
             return Verdict("undecided", "it is nearly stationary, but could not be refined")
         return verdict
 
@@ -146,14 +148,14 @@ class Examination:
         """A strict minimiser at which a constraint qualification holds survives rounding."""
         if self._settled is None:
             return True
-        jet, mpcc, reading = self.jet, self._pairs(), self._settled.reading
+        local, mpcc, reading = self.local, self._pairs(), self._settled.reading
         if not self.conditions.is_strict or self._close_readings or not reading.is_stationary:
             return False
-        is_regular = self.problem.linear_rows[list(jet.active)].all() or jet.mfcq
+        is_regular = self.problem.linear_rows[list(local.active)].all() or local.mfcq
         if not (is_regular or (mpcc and mpcc.licq)):
             return False
         with np.errstate(all="ignore"):
-            return reading.landing.expansion.is_steady(reading.tol, jet)
+            return reading.landing.derivatives.is_steady(reading.tol, local)
 
     def _across_a_kink(self) -> Verdict:
         verdict, finding = Verdict("undecided", self._kink), self._finding
@@ -162,13 +164,13 @@ class Examination:
         points = (self._x, np.array(finding.witness, dtype=float))
         slope = np.fmax.reduce([np.linalg.norm(self.problem.gradient(z)) for z in points])
         if finding.gain > _KINK_MARGIN * slope * widest(self._x, self._tol):
-            return weigh(self.jet, self._x, verdict, finding, is_firm=False)
+            return weigh(self.local, self._x, verdict, finding, is_firm=False)
         return verdict
 
     @cached_property
     def verdict(self) -> Verdict:
         conditions, settled = self.conditions, self._settled
-        if self.jet.violated:
+        if self.local.violated:
             return conditions
         if self._kink:
             return self._across_a_kink()
@@ -179,7 +181,7 @@ class Examination:
         if self._close_readings and self._finding.obstacle:
             conditions = Verdict("undecided", self._close_readings[0])
         is_firm = settled is None or not self._close_readings
-        return weigh(self.jet, self._x, conditions, self._finding, is_firm)
+        return weigh(self.local, self._x, conditions, self._finding, is_firm)
 
     @cached_property
     def missed_solution(self) -> Array | None:
@@ -187,7 +189,7 @@ class Examination:
         if self._first is None or self.verdict.answer != "no":
             return None
         wide = min(CLOSE * widest(self._x, self._tol), LARGEST_TOL)
-        if self.jet.violated:
+        if self.local.violated:
             start, tol = (self._x if self._first.calls else None), wide
         else:
             witness = np.array(self._finding.witness, dtype=float)
@@ -195,6 +197,6 @@ class Examination:
         if start is not None and is_within(self._x, start, wide):
             with contextlib.suppress(NotSmooth):
                 other = Examination(self.problem, start, tol)
-                if other.verdict and not is_within(self._x, other.jet.point, self._tol):
-                    return np.asarray(other.jet.point)
+                if other.verdict and not is_within(self._x, other.local.point, self._tol):
+                    return np.asarray(other.local.point)
         return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.model.evaluator import Evaluator
 from degen.model.graph import PRODUCT, SUM, Graph, Node
 from degen.model.problem import Notes, Problem
@@ -26,20 +26,20 @@ def _even_powers(graph: Graph, root: Node) -> list[tuple[Node, ...]] | None:
     return terms
 
 
-def is_at_its_floor(jet: Jet, doubt: Array | None) -> bool:
+def is_at_its_floor(local: LocalDerivatives, doubt: Array | None) -> bool:
     """Whether the objective is a constant plus even powers that vanish, to within ``doubt``."""
-    formulas = jet.problem.evaluator.formulas
+    formulas = local.problem.evaluator.formulas
     terms = _even_powers(formulas.graph, formulas.roots[0])
     if not terms:
         return terms is not None
     nodes = sorted({base for bases in terms for base in bases})
     parts = Evaluator(formulas.with_roots(formulas.graph, nodes))
     if doubt is None:
-        vanishes = jet.arithmetic.signs(np.array(parts.exactly(0, list(jet.point))[1])) == 0
+        vanishes = local.arithmetic.signs(np.array(parts.exactly(0, list(local.point))[1])) == 0
     else:
-        (rows, columns), slopes = parts.accurately(1, jet.point)
+        (rows, columns), slopes = parts.accurately(1, local.point)
         reach = np.bincount(rows, abs(slopes) * doubt[columns], len(nodes))
-        vanishes = abs(parts.accurately(0, jet.point)[1]) <= reach
+        vanishes = abs(parts.accurately(0, local.point)[1]) <= reach
     zeros = {node for node, is_zero in zip(nodes, vanishes, strict=True) if is_zero}
     return not any(zeros.isdisjoint(bases) for bases in terms)
 

@@ -9,7 +9,7 @@ import numpy as np
 from degen.analysis.linear.arithmetic import Matrix
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.analysis.multipliers.curvature import CriticalCone
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.analysis.point.settling import refine
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
@@ -38,29 +38,33 @@ def is_level(problem: Problem, x: Array, other: Array, size: float) -> bool:
     return bool(abs(there - here) <= _SAME_OBJECTIVE * scale)
 
 
-def _neighbour(jet: Jet, direction: Matrix, size: float, correction: float) -> Jet | None:
+def _neighbour(
+    local: LocalDerivatives, direction: Matrix, size: float, correction: float
+) -> LocalDerivatives | None:
     """A stationary point with the same objective, a little way along a direction."""
-    problem, x = jet.problem, jet.point.astype(float)
+    problem, x = local.problem, local.point.astype(float)
     unit: Array = direction.astype(float)
-    move = size * jet.lengths.astype(float) * unit / abs(unit).max()
+    move = size * local.lengths.astype(float) * unit / abs(unit).max()
     move *= min(1, size * max(1, abs(x).max()) / abs(move).max())
     gaps = -problem.constraints(x) / (problem.jacobian(x) @ move)
-    inactive = np.array(jet.signs) < 0
+    inactive = np.array(local.signs) < 0
     move *= min(1, gaps[inactive & (gaps > 0)].min(initial=np.inf) / 2)
-    reading = refine(problem, x + move, correction * float(np.linalg.norm(move)), jet)
-    if reading is None or not is_level(problem, x, reading.jet.point, float(jet.sizes[0])):
+    reading = refine(problem, x + move, correction * float(np.linalg.norm(move)), local)
+    if reading is None or not is_level(problem, x, reading.local.point, float(local.sizes[0])):
         return None
-    return reading.jet
+    return reading.local
 
 
 class _FlatCone:
     """The critical directions in the kernel of the reduced Hessian."""
 
-    def __init__(self, jet: Jet, region: Polyhedron, rows: list[int], loose: list[int]) -> None:
-        self.arithmetic = arithmetic = jet.arithmetic
+    def __init__(
+        self, local: LocalDerivatives, region: Polyhedron, rows: list[int], loose: list[int]
+    ) -> None:
+        self.arithmetic = arithmetic = local.arithmetic
         tight = sorted(set(rows) - set(loose))
-        cone = CriticalCone(jet, arithmetic, tight, loose)
-        form = jet.reduced(region.center, cone.tangents, arithmetic)
+        cone = CriticalCone(local, arithmetic, tight, loose)
+        form = local.reduced(region.center, cone.tangents, arithmetic)
         self._basis = arithmetic.array(cone.tangents @ arithmetic.nullspace(form))
         self.cone = cone.within(self._basis)
 
@@ -77,20 +81,20 @@ class _FlatCone:
         return np.asarray(basis @ (center + offset)[: basis.shape[1]])
 
 
-def flatness(jet: Jet, rows: list[int], signed: list[int]) -> Flatness | None:
+def flatness(local: LocalDerivatives, rows: list[int], signed: list[int]) -> Flatness | None:
     """For the problem with these active rows and inequalities; None if nothing is flat."""
-    region = jet.multipliers(rows, signed)
+    region = local.multipliers(rows, signed)
     if region.is_empty:
         return None
     loose, found = sorted(set(signed).difference(region.slack)), None
     # Leaving a weakly active constraint may break a curved one, so holding all is tried too.
     for released in (loose, []) if loose else ([],):
-        flat = _FlatCone(jet, region, rows, released)
+        flat = _FlatCone(local, region, rows, released)
         if not flat.cone.dim:
             break
-        moves = jet.arithmetic.signs(flat.in_variables(flat.cone.directions)).any(axis=1)
-        names = tuple(jet.problem.variables[i] for i in np.flatnonzero(moves))
-        if _neighbour(jet, flat.draw(np.random.default_rng(0)), *SHORT_MOVE):
+        moves = local.arithmetic.signs(flat.in_variables(flat.cone.directions)).any(axis=1)
+        names = tuple(local.problem.variables[i] for i in np.flatnonzero(moves))
+        if _neighbour(local, flat.draw(np.random.default_rng(0)), *SHORT_MOVE):
             return Flatness(flat.cone.dim, names, True)
         found = found or Flatness(flat.cone.dim, names, False)
     return found

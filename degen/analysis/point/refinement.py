@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degen.analysis.point.expansion import Expansion
+from degen.analysis.point.raw_derivatives import RawDerivatives
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.deflation import Deflation, NewtonStep, multiplicity
 from degen.numerics.rank import COMPUTED, EPSILON, SVD
@@ -26,7 +26,7 @@ _NOISE_FACTOR, _DOUBT_FACTOR = 4.0, 32.0
 class Landing:
     """``doubt`` bounds each coordinate's error. ``freedom`` is its share in the open directions."""
 
-    expansion: Expansion
+    derivatives: RawDerivatives
     active: Mask
     doubt: Array
     freedom: Array
@@ -41,7 +41,7 @@ class Guess:
 
     def __init__(
         self,
-        start: Expansion,
+        start: RawDerivatives,
         active: Mask,
         radius: float,
         deflate: bool = True,
@@ -62,7 +62,7 @@ class Guess:
     def _scaled(self, first: Array) -> Array:
         return np.asarray(first[self._functions] * self._lengths / self._sizes[:, None])
 
-    def _step(self, at: Expansion, cutoff: float, stationary: bool) -> NewtonStep:
+    def _step(self, at: RawDerivatives, cutoff: float, stationary: bool) -> NewtonStep:
         """In the problem's units, and the shortest there, since that is how tol measures."""
         first = self._scaled(at.first)
         system = Deflation(
@@ -101,7 +101,7 @@ class Guess:
             if not distance <= reach:
                 return None
             if not np.array_equal(x, at.x):
-                at = Expansion(start.problem, x)
+                at = RawDerivatives(start.problem, x)
             if not at.is_finite:
                 return None
             newton = self._step(at, cutoff, stationary)

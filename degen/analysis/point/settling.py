@@ -13,14 +13,14 @@ from functools import cached_property
 
 import numpy as np
 
-from degen.analysis.point.expansion import Expansion
-from degen.analysis.point.jet import Jet, not_smooth
+from degen.analysis.point.derivatives import LocalDerivatives, not_smooth
+from degen.analysis.point.raw_derivatives import RawDerivatives
 from degen.analysis.point.refinement import Guess, Landing
-from degen.analysis.point.tolerance import LARGEST_TOL, is_within, widest
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.multiplier_estimate import best_multiplier
 from degen.numerics.rank import COMPUTED, EPSILON
+from degen.numerics.tolerance import LARGEST_TOL, is_within, widest
 
 # What lies within this multiple of tol is a close call.
 CLOSE = 1000.0
@@ -40,28 +40,28 @@ class Reading:
     tol: float
     seeks_stationarity: bool
 
-    def _jet(self, radius: float, threshold: float, *, objective_too: bool) -> Jet:
+    def _local(self, radius: float, threshold: float, *, objective_too: bool) -> LocalDerivatives:
         """The point is also unsure by ``radius`` in the directions that nothing determines."""
         landing = self.landing
         box = landing.doubt + radius * landing.freedom
         objective_box = box if objective_too else landing.doubt
-        return landing.expansion.jet(self.signs, box, threshold, self.tol, objective_box)
+        return landing.derivatives.local(self.signs, box, threshold, self.tol, objective_box)
 
     @cached_property
-    def jet(self) -> Jet:
+    def local(self) -> LocalDerivatives:
         # The error that showed in the other directions hints at the error in the open ones.
         radius = min(self.tol, CLOSE * self.landing.distance)
-        return self._jet(radius, COMPUTED, objective_too=self.seeks_stationarity)
+        return self._local(radius, COMPUTED, objective_too=self.seeks_stationarity)
 
     @cached_property
-    def alternatives(self) -> tuple[Jet, Jet]:
+    def alternatives(self) -> tuple[LocalDerivatives, LocalDerivatives]:
         """A stricter and a more lenient reading of the same point."""
-        strict = self._jet(0.0, _STRICT, objective_too=False)
-        return strict, self._jet(self.tol, _LENIENT, objective_too=True)
+        strict = self._local(0.0, _STRICT, objective_too=False)
+        return strict, self._local(self.tol, _LENIENT, objective_too=True)
 
     @property
     def is_stationary(self) -> bool:
-        return self.seeks_stationarity and not self.jet.kkt.is_empty
+        return self.seeks_stationarity and not self.local.kkt.is_empty
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _is_violated(problem: Problem, signs: Array) -> Mask:
 
 
 class _Search:
-    def __init__(self, start: Expansion, tol: float) -> None:
+    def __init__(self, start: RawDerivatives, tol: float) -> None:
         self.start, self.tol, self.problem = start, tol, start.problem
         self.values = start.values[1:]
         self.is_equality = np.arange(len(self.values)) < self.problem.n_eq
@@ -133,7 +133,7 @@ class _Search:
             landing = guess.land(reach, stationary=stationary)
             if landing is None:
                 return None
-            at = landing.expansion
+            at = landing.derivatives
             cancelling = _DATA_ROUNDING * abs(at.second).along(abs(at.x))[1:] * guess.active
             signs = _signs(at.values[1:], at.value_doubt(landing.doubt) + cancelling)
             violated = _is_violated(self.problem, signs)
@@ -165,7 +165,7 @@ class _Search:
         return found
 
 
-def _difference(problem: Problem, one: Jet, other: Jet) -> str:
+def _difference(problem: Problem, one: LocalDerivatives, other: LocalDerivatives) -> str:
     changed = sorted(set(one.active) ^ set(other.active))
     if changed:
         return f"the activity of {', '.join(problem.labels[i] for i in changed[:5])}"
@@ -185,9 +185,9 @@ def _without_a_landing(search: _Search, signs: Array) -> Settled:
     return Settled(reading, (call,))
 
 
-def refine(problem: Problem, x: Array, reach: float, origin: Jet) -> Reading | None:
+def refine(problem: Problem, x: Array, reach: float, origin: LocalDerivatives) -> Reading | None:
     """The stationary point within reach of x, a move away from another with those constraints."""
-    start = Expansion(problem, x.clip(*problem.bounds))
+    start = RawDerivatives(problem, x.clip(*problem.bounds))
     if not start.is_finite:
         return None
     search = _Search(start, origin.tol)
@@ -204,14 +204,14 @@ def settle(problem: Problem, x: Array, tol: float) -> Settled:
     settled = _settle(problem, x, float(tol))
     if not settled.reading.is_stationary and (wide := widest(x, tol)) > tol:
         other = _settle(problem, x, min(wide, LARGEST_TOL))
-        is_better = other.reading.is_stationary or settled.reading.jet.violated
-        if is_better and not other.doubt and not other.reading.jet.violated:
-            return other if is_within(x, other.reading.jet.point, tol) else settled
+        is_better = other.reading.is_stationary or settled.reading.local.violated
+        if is_better and not other.doubt and not other.reading.local.violated:
+            return other if is_within(x, other.reading.local.point, tol) else settled
     return settled
 
 
 def _settle(problem: Problem, x: Array, tol: float) -> Settled:
-    start = Expansion(problem, x)
+    start = RawDerivatives(problem, x)
     if not start.is_finite:
         # A solver may stop just outside a bound, where the formulas are undefined.
         inside = x.clip(*problem.bounds)
@@ -227,7 +227,7 @@ def _settle(problem: Problem, x: Array, tol: float) -> Settled:
     first, chosen = found[0], found[-1] if found[-1].is_stationary else found[0]
     settled = Settled(chosen)
     if chosen is not first:
-        what = _difference(problem, first.jet, chosen.jet)
+        what = _difference(problem, first.local, chosen.local)
         call = f"{what} is a close call: it differs at another point within tol, {tol:g}"
         settled = Settled(chosen, (call,))
     elif search.beyond is not None and not chosen.is_stationary:
@@ -239,20 +239,20 @@ def _settle(problem: Problem, x: Array, tol: float) -> Settled:
 def _unless_the_answer_was_meant(search: _Search, settled: Settled) -> Settled:
     """A tol that is large in a variable's units reaches points that have nothing to do with x."""
     problem, x, landing = search.problem, search.start.x, settled.reading.landing
-    moved = abs(landing.expansion.x - x) > landing.doubt
+    moved = abs(landing.derivatives.x - x) > landing.doubt
     only_zeros = moved.any() and not x[moved].any()
     if not only_zeros and landing.distance <= search.tol / CLOSE:
         return settled
     guess, rounding = Guess(search.start, search.near(0), 0.0), search.radius - search.tol
     given = search.read(guess, True, rounding)
     if given is not None and given.is_stationary:
-        what = _difference(problem, given.jet, settled.reading.jet)
+        what = _difference(problem, given.local, settled.reading.local)
         call = f"{what} is a close call: it differs {landing.distance:.1e} away, within tol"
         return Settled(given, (call,))
     if only_zeros:
         name = problem.variables[int(np.flatnonzero(moved)[0])]
         doubt = (
-            f"{name} is exactly 0, but something changes at {landing.expansion.x[moved][0]:.1e}; "
+            f"{name} is exactly 0, but something changes at {landing.derivatives.x[moved][0]:.1e}; "
             f"tol, {search.tol:g}, may be too large for its units"
         )
         if given := search.read(guess, False, rounding):

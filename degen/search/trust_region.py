@@ -12,22 +12,22 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from degen.analysis.optimality.elimination import (
-    ONE,
-    ZERO,
-    Budget,
-    Elimination,
-    Row,
-    dot,
-    largest,
-    negligible,
-)
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.deflation import multiplicity
 from degen.numerics.rank import EPSILON
+from degen.search.elimination import (
+    ONE,
+    ZERO,
+    Budget,
+    Elimination,
+    SparseVector,
+    dot,
+    largest,
+    negligible,
+)
 
-Point = Sequence[Decimal]
+Coordinates = Sequence[Decimal]
 # Rounding is measured at one point, against this many more digits, and enlarged by this factor.
 _MORE_DIGITS, _NOISE_MARGIN = 15, Decimal("1e8")
 # At a multiple root Newton's method gains digits on every third step only.
@@ -51,46 +51,58 @@ def precision(digits: int) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Spot:
-    """A feasible point. ``held`` are the inequalities that are kept active, and ``pins`` the rows
-    that are kept at other levels. ``error`` bounds what the remaining violation does to the
-    objective, and ``prospect`` estimates what further descent could gain.
+class FeasiblePoint:
+    """A point that meets the constraints to the working precision.
+
+    ``values`` are those of the rows of a `TrustRegion`. ``working_set`` lists the inequalities that
+    are kept active, and ``pins`` maps further rows to the levels at which they are fixed. ``error``
+    bounds what the remaining violation does to the objective, and ``predicted_decrease`` estimates
+    what further descent could gain.
     """
 
-    x: Point
+    x: Coordinates
     values: Sequence[Decimal]
-    held: tuple[int, ...]
-    pins: Row = field(default_factory=dict)
+    working_set: tuple[int, ...]
+    pins: SparseVector = field(default_factory=dict)
     error: Decimal = ZERO
-    prospect: Decimal = ZERO
+    predicted_decrease: Decimal = ZERO
 
     @property
     def value(self) -> Decimal:
         return self.values[0]
 
 
-class Ball:
-    """Row 0 is the objective, and rows 1 to m are the constraints. Row ``rim`` keeps a point in
-    the ball, and row ``rim + 1 + j`` is variable j's offset from the center.
+class TrustRegion:
+    """A problem restricted to a ball, evaluated in the current decimal precision.
 
-    Offsets, steps and derivatives are in ``units``, one for each variable.
+    Its functions are numbered as rows. Row 0 is the objective, and rows 1 to m are the constraints.
+    Row ``boundary`` is the inequality that keeps a point in the ball. Row ``boundary + 1 + j`` is
+    variable j's offset from the center, so that a variable can be fixed like any other row.
+
+    Offsets, steps and derivatives are measured in ``units``, one for each variable. ``noise`` has,
+    for each row, the size below which its value cannot be told from rounding.
     """
 
     def __init__(
-        self, problem: Problem, center: Point, units: Point, radius: Decimal, budget: Budget
+        self,
+        problem: Problem,
+        center: Coordinates,
+        units: Coordinates,
+        radius: Decimal,
+        budget: Budget,
     ) -> None:
         self.problem, self.center, self.units = problem, center, units
         self.radius, self.budget = radius, budget
-        self.rim = 1 + len(problem.labels)
+        self.boundary = 1 + len(problem.labels)
         self.equalities = range(1, 1 + problem.n_eq)
-        self.inequalities = range(1 + problem.n_eq, self.rim + 1)
+        self.inequalities = range(1 + problem.n_eq, self.boundary + 1)
         self._indices = [
             problem.evaluator.derivatives.of_order(k).indices.tolist() for k in range(3)
         ]
         self._limits = self._bounds()
         self._measure_noise()
 
-    def _run(self, order: int, x: Point) -> list[Any]:
+    def _run(self, order: int, x: Coordinates) -> list[Any]:
         program = self.problem.evaluator.program(order)
         self.budget.spend(len(program.steps) + _CALL_COST * program.calls + _OVERHEAD)
         return program.run("decimal", x)
@@ -108,7 +120,7 @@ class Ball:
                 limits.append((column, is_upper, level - trifle if is_upper else level + trifle))
         return limits
 
-    def _clipped(self, x: Point) -> Point:
+    def _clipped(self, x: Coordinates) -> Coordinates:
         inside = list(x)
         for column, is_upper, level in self._limits:
             inside[column] = (min if is_upper else max)(inside[column], level)
@@ -149,19 +161,19 @@ class Ball:
             if row == 0 and i == j and value.is_finite()
         }
 
-    def around(self, center: Point, radius: Decimal) -> Ball:
-        return Ball(self.problem, center, self.units, radius, self.budget)
+    def around(self, center: Coordinates, radius: Decimal) -> TrustRegion:
+        return TrustRegion(self.problem, center, self.units, radius, self.budget)
 
-    def without_rim(self, held: Iterable[int]) -> tuple[int, ...]:
-        return tuple(row for row in held if row != self.rim)
+    def without_boundary(self, working_set: Iterable[int]) -> tuple[int, ...]:
+        return tuple(row for row in working_set if row != self.boundary)
 
-    def touching(self, x: Point, reach: Decimal) -> list[int]:
+    def touching(self, x: Coordinates, reach: Decimal) -> list[int]:
         """The inequalities that are active, or would be after so short a move."""
         values, first = self.values(x), self.gradients(x)
-        rows = self.without_rim(self.inequalities)
+        rows = self.without_boundary(self.inequalities)
         return [i for i in rows if -values[i] <= reach * largest(first[i]) + self.noise[i]]
 
-    def enter(self, x: Array) -> Spot | None:
+    def enter(self, x: Array) -> FeasiblePoint | None:
         """From a float point to a feasible one, on the inequalities that it seems to lie on."""
         point = [Decimal(value) for value in x.tolist()]
         rounding = Decimal(_FLOAT_ROUNDING * abs(x).max())
@@ -171,24 +183,24 @@ class Ball:
         rows, columns = self.problem.evaluator.derivatives.first.indices
         return [int(j) for j in columns[rows == row]]
 
-    def moved(self, x: Point, step: Row, length: Decimal = ONE) -> Point:
+    def moved(self, x: Coordinates, step: SparseVector, length: Decimal = ONE) -> Coordinates:
         return [v + length * step[j] * self.units[j] if j in step else v for j, v in enumerate(x)]
 
-    def offset(self, x: Point) -> Row:
+    def offset(self, x: Coordinates) -> SparseVector:
         return {j: (v - self.center[j]) / self.units[j] for j, v in enumerate(x)}
 
-    def distance(self, x: Point) -> Decimal:
+    def distance(self, x: Coordinates) -> Decimal:
         offset = self.offset(x)
         return dot(offset, offset).sqrt()
 
-    def values(self, x: Point) -> list[Decimal]:
+    def values(self, x: Coordinates) -> list[Decimal]:
         offset = self.offset(x)
-        rim = (dot(offset, offset) / self.radius - self.radius) / 2
-        return [*self._run(0, x), rim, *offset.values()]
+        boundary = (dot(offset, offset) / self.radius - self.radius) / 2
+        return [*self._run(0, x), boundary, *offset.values()]
 
-    def gradients(self, x: Point) -> list[Row]:
+    def gradients(self, x: Coordinates) -> list[SparseVector]:
         """Without the entries that are rounding, or not finite."""
-        rows: list[Row] = [{} for _ in range(self.rim)]
+        rows: list[SparseVector] = [{} for _ in range(self.boundary)]
         entries = zip(*self._indices[1], self._run(1, x), self._floors[1], strict=True)
         for row, j, slope, floor in entries:
             if slope.is_finite() and abs(slope) > floor:
@@ -196,11 +208,11 @@ class Ball:
         rows.append({j: v / self.radius for j, v in self.offset(x).items() if v})
         return rows + [{j: ONE} for j in range(len(x))]
 
-    def hessian(self, x: Point, weights: Row) -> dict[int, Row]:
+    def hessian(self, x: Coordinates, weights: SparseVector) -> dict[int, SparseVector]:
         """That of a weighted sum of the rows."""
-        form: dict[int, Row] = {}
-        if weights.get(self.rim):
-            form = {j: {j: weights[self.rim] / self.radius} for j in range(len(x))}
+        form: dict[int, SparseVector] = {}
+        if weights.get(self.boundary):
+            form = {j: {j: weights[self.boundary] / self.radius} for j in range(len(x))}
         sums = Elimination(self.budget)
         entries = zip(*self._indices[2], self._run(2, x), self._floors[2], strict=True)
         for row, i, j, value, floor in entries:
@@ -209,7 +221,9 @@ class Ball:
                 sums.subtract(form.setdefault(i, {}), -weights[row], {j: scaled})
         return form
 
-    def _restoring_step(self, first: list[Row], residuals: Row) -> tuple[Row, list[int]]:
+    def _restoring_step(
+        self, first: list[SparseVector], residuals: SparseVector
+    ) -> tuple[SparseVector, list[int]]:
         """Newton's step, and the rows that it serves. The others depend on those."""
         system, served = Elimination(self.budget), []
         for row, residual in residuals.items():
@@ -223,9 +237,11 @@ class Ball:
         step = system.solution({}, system.shifts)
         return step, served
 
-    def restore(self, x: Point, held: Iterable[int] = (), pins: Row | None = None) -> Spot | None:
+    def restore(
+        self, x: Coordinates, working_set: Iterable[int] = (), pins: SparseVector | None = None
+    ) -> FeasiblePoint | None:
         """A feasible point near x, if Newton's method finds one."""
-        pins, held = pins or {}, list(held)
+        pins, working_set = pins or {}, list(working_set)
         previous, error, order = None, ZERO, 1.0
         least, idle = Decimal("inf"), 0
         for _ in range(_MOST_RESTORING_STEPS):
@@ -234,20 +250,22 @@ class Ball:
             if not all(value.is_finite() for value in values):
                 return None
             broken = [i for i in self.inequalities if values[i] > self.noise[i]]
-            held = list(dict.fromkeys([*sorted(broken, key=held.__contains__), *held]))
-            rows = dict.fromkeys([*pins, *self.equalities, *held])
+            working_set = list(
+                dict.fromkeys([*sorted(broken, key=working_set.__contains__), *working_set])
+            )
+            rows = dict.fromkeys([*pins, *self.equalities, *working_set])
             residuals = {i: values[i] - pins.get(i, ZERO) for i in rows}
             unmet = {i for i in rows if abs(residuals[i]) > self.noise[i]}
             if not unmet:
-                return Spot(x, values, tuple(held), pins, error)
+                return FeasiblePoint(x, values, tuple(working_set), pins, error)
             worst = max(abs(residuals[i]) for i in unmet)
             least, idle = (worst, 0) if 2 * worst < least else (least, idle + 1)
             if idle > _IDLE_STEPS:
                 break
             first = self.gradients(x)
             step, served = self._restoring_step(first, residuals)
-            released = {i for i in unmet.difference(served) if i in held and values[i] < 0}
-            held = [i for i in held if i not in released]
+            released = {i for i in unmet.difference(served) if i in working_set and values[i] < 0}
+            working_set = [i for i in working_set if i not in released]
             if not step:
                 if not released:
                     return None
@@ -262,7 +280,7 @@ class Ball:
         return None
 
 
-def _root_order(step: Row, previous: Row | None) -> float:
+def _root_order(step: SparseVector, previous: SparseVector | None) -> float:
     if previous is None:
         return 1
     scale, columns = max(largest(step), largest(previous)), list(step | previous)

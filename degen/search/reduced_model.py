@@ -9,8 +9,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import Decimal
 
-from degen.analysis.optimality.ball import Ball, Spot
-from degen.analysis.optimality.elimination import ONE, ZERO, Elimination, Row, dot, largest
+from degen.search.elimination import ONE, ZERO, Elimination, SparseVector, dot, largest
+from degen.search.trust_region import FeasiblePoint, TrustRegion
 
 # Curvatures that differ by more than this factor are on different levels.
 _GAP = 1000
@@ -29,33 +29,35 @@ class Mode:
 
 
 @dataclass(frozen=True)
-class Move:
+class LevelStep:
     """A step, after which the first ``stiffer`` modes must settle again."""
 
-    step: Row
+    step: SparseVector
     stiffer: int
     slope: Decimal
 
 
-class Model:
+class ReducedModel:
     """``frozen`` variables stay as they are, and only the ``most`` stiffest modes move."""
 
-    def __init__(self, ball: Ball, spot: Spot, frozen: set[int], most: int | None = None) -> None:
-        self._ball, self._system, self._most = ball, Elimination(ball.budget), most
-        self.first = ball.gradients(spot.x)
-        fixed = [*spot.pins, *(ball.rim + 1 + j for j in frozen)]
-        held = sorted(spot.held, key=lambda i: len(self.first[i]))
-        slopes, self.multipliers = self._along([*fixed, *ball.equalities, *held])
-        self.held = tuple(i for i in spot.held if i in self.multipliers)
-        form = ball.hessian(spot.x, self.multipliers | {0: ONE})
+    def __init__(
+        self, region: TrustRegion, point: FeasiblePoint, frozen: set[int], most: int | None = None
+    ) -> None:
+        self._region, self._system, self._most = region, Elimination(region.budget), most
+        self.first = region.gradients(point.x)
+        fixed = [*point.pins, *(region.boundary + 1 + j for j in frozen)]
+        working_set = sorted(point.working_set, key=lambda i: len(self.first[i]))
+        slopes, self.multipliers = self._along([*fixed, *region.equalities, *working_set])
+        self.working_set = tuple(i for i in point.working_set if i in self.multipliers)
+        form = region.hessian(point.x, self.multipliers | {0: ONE})
         for pivot in self._system.rows:
             self._system.substitute(form, pivot)
-        self.free = [j for j in range(len(spot.x)) if j not in self._system.rows]
+        self.free = [j for j in range(len(point.x)) if j not in self._system.rows]
         self.modes: list[Mode] = []
-        self._last: Row = {}
+        self._last: SparseVector = {}
         self._factorize(form, slopes)
 
-    def _along(self, rows: list[int]) -> tuple[Row, Row]:
+    def _along(self, rows: list[int]) -> tuple[SparseVector, SparseVector]:
         """The reduced gradient, and the multipliers of the rows that are independent."""
         system, history = self._system, []
         for row in dict.fromkeys(rows):
@@ -71,9 +73,9 @@ class Model:
             system.subtract(parts, -multipliers[row], multiples)
         return slopes, multipliers
 
-    def _factorize(self, form: dict[int, Row], slopes: Row) -> None:
+    def _factorize(self, form: dict[int, SparseVector], slopes: SparseVector) -> None:
         """Cholesky's method with the largest pivot, for as long as the curvature is positive."""
-        system, radius = self._system, self._ball.radius
+        system, radius = self._system, self._region.radius
         while form := {j: row for j, row in form.items() if row}:
             system.budget.spend(len(form))
             pivot = max(form, key=lambda j: abs(form[j].get(j, ZERO)))
@@ -94,9 +96,9 @@ class Model:
             self._end_with({j: v / largest(slopes) for j, v in slopes.items()}, ZERO, slopes)
         return None
 
-    def _end_with(self, direction: Row, curvature: Decimal, slopes: Row) -> None:
+    def _end_with(self, direction: SparseVector, curvature: Decimal, slopes: SparseVector) -> None:
         """The last mode has no minimum, and so leads across the ball."""
-        radius, slope = self._ball.radius, dot(direction, slopes)
+        radius, slope = self._region.radius, dot(direction, slopes)
         step = -2 * radius if slope > 0 else 2 * radius
         self._last = {j: step * v for j, v in direction.items()}
         gain = (2 * sum(map(abs, slopes.values()), ZERO) - curvature * radius) * radius
@@ -105,30 +107,31 @@ class Model:
 
     def releases(self) -> dict[int, Decimal]:
         """What leaving each held inequality could gain; nothing while only some modes move."""
-        reach = 2 * self._ball.radius
+        reach = 2 * self._region.radius
         return {
             i: gain
-            for i in (self.held if self._most is None else ())
-            if (gain := -self.multipliers[i] * largest(self.first[i]) * reach) > self._ball.noise[0]
+            for i in (self.working_set if self._most is None else ())
+            if (gain := -self.multipliers[i] * largest(self.first[i]) * reach)
+            > self._region.noise[0]
         }
 
     @property
-    def prospect(self) -> Decimal:
+    def predicted_decrease(self) -> Decimal:
         gains = [mode.gain for mode in self.modes[: self._most]]
         return sum(gains, ZERO) + sum(self.releases().values(), ZERO)
 
-    def moves(self) -> list[Move]:
+    def moves(self) -> list[LevelStep]:
         """A step for each level that has not settled, the stiffest first."""
-        modes, ball, start, moves = self.modes, self._ball, 0, []
+        modes, region, start, moves = self.modes, self._region, 0, []
         for end in range(1, len(modes[: self._most]) + 1):
             following = modes[end].curvature if end < len(modes) else ZERO
             if end != self._most and _GAP * following > modes[start].curvature > 0:
                 continue
             level, stiffer, start = modes[start:end], start, end
-            enough = _SETTLED * ball.radius * abs(following / modes[0].curvature)
+            enough = _SETTLED * region.radius * abs(following / modes[0].curvature)
             is_settled = max(abs(mode.step) for mode in level) <= enough
-            if not is_settled and sum(mode.gain for mode in level) > ball.noise[0]:
+            if not is_settled and sum(mode.gain for mode in level) > region.noise[0]:
                 shifts = {mode.variable: mode.step for mode in modes[:end] if mode.curvature > 0}
                 step = self._system.solution(self._last if level[-1].curvature < 0 else {}, shifts)
-                moves.append(Move(step, stiffer, dot(self.first[0], step)))
+                moves.append(LevelStep(step, stiffer, dot(self.first[0], step)))
         return moves

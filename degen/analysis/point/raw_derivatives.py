@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from degen.analysis.linear.arithmetic import Rounded
-from degen.analysis.point.jet import Jet
+from degen.analysis.point.derivatives import LocalDerivatives
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask, sum_by_index
 from degen.numerics.curvatures import Curvatures
@@ -18,7 +18,7 @@ _SAFETY, _LARGEST_THRESHOLD = 4.0, 1e-3
 _PROBES = 3
 
 
-class Expansion:
+class RawDerivatives:
     """Values and derivatives, each correctly rounded. Row 0 is the objective."""
 
     def __init__(self, problem: Problem, x: Array) -> None:
@@ -67,12 +67,12 @@ class Expansion:
             doubt = np.fmax(doubt, np.where(np.isfinite(values), abs(values - second.values), 0))
         return doubt
 
-    def is_steady(self, radius: float, jet: Jet) -> bool:
+    def is_steady(self, radius: float, local: LocalDerivatives) -> bool:
         """Whether the second derivatives stay about as they are within a distance."""
         second = self.second
         doubt = second.with_values(self._second_doubt(np.full(len(self.x), radius)))
-        change = doubt.scaled(1 / jet.sizes, jet.lengths).select(
-            np.append(True, np.array(jet.signs) == 0)
+        change = doubt.scaled(1 / local.sizes, local.lengths).select(
+            np.append(True, np.array(local.signs) == 0)
         )
         return bool(abs(change.values).max(initial=0) <= _LARGEST_THRESHOLD)
 
@@ -87,9 +87,9 @@ class Expansion:
         lengths = equilibrate(first[kept], second.select(kept))[1]
         return function_sizes(first, second, lengths), lengths
 
-    def jet(
+    def local(
         self, signs: Array, box: Array, threshold: float, tol: float, objective_box: Array
-    ) -> Jet:
+    ) -> LocalDerivatives:
         """A derivative counts as zero if a move within the box could make it so.
 
         The objective has a box of its own. Decisions use ``threshold``, or more if the box blurs
@@ -106,7 +106,7 @@ class Expansion:
         sizes, lengths = self.scales(active, first, second)
         counted = np.append(True, active)
         blur = np.where(first != 0, doubt * lengths / sizes[:, None], 0)[counted].max()
-        return Jet(
+        return LocalDerivatives(
             self.problem,
             self.x,
             tol,

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from degen.errors import LimitExceeded
 
-Row: TypeAlias = dict[int, Decimal]
+SparseVector: TypeAlias = dict[int, Decimal]
 ZERO, ONE = Decimal(0), Decimal(1)
 # This share of the digits is trusted after an elimination; the rest absorbs its growth of errors.
 _TRUSTED_SHARE = 0.75
@@ -31,11 +31,11 @@ def negligible() -> Decimal:
     return ONE.scaleb(-int(_TRUSTED_SHARE * getcontext().prec))
 
 
-def dot(a: Row, b: Row) -> Decimal:
+def dot(a: SparseVector, b: SparseVector) -> Decimal:
     return sum((value * b[j] for j, value in a.items() if j in b), ZERO)
 
 
-def largest(row: Row) -> Decimal:
+def largest(row: SparseVector) -> Decimal:
     return max(map(abs, row.values()), default=ZERO)
 
 
@@ -46,13 +46,13 @@ class Elimination:
     """
 
     def __init__(self, budget: Budget) -> None:
-        self.rows: dict[int, Row] = {}
-        self.shifts: Row = {}
+        self.rows: dict[int, SparseVector] = {}
+        self.shifts: SparseVector = {}
         self.budget = budget
         self._places: dict[int, int] = {}
         self._negligible = negligible()
 
-    def subtract(self, target: Row, factor: Decimal, row: Row) -> None:
+    def subtract(self, target: SparseVector, factor: Decimal, row: SparseVector) -> None:
         self.budget.spend(len(row))
         for j, value in row.items():
             change = factor * value
@@ -62,7 +62,7 @@ class Elimination:
             else:
                 target.pop(j, None)
 
-    def reduced(self, row: Row) -> tuple[Row, Row]:
+    def reduced(self, row: SparseVector) -> tuple[SparseVector, SparseVector]:
         """The row without the eliminated variables, and the multiple of each row that it lost."""
         rest, multiples, places = dict(row), {}, self._places
         pending = sorted((places[j], j) for j in rest if j in places)
@@ -76,13 +76,13 @@ class Elimination:
                 self.subtract(rest, multiples[pivot], self.rows[pivot])
         return rest, multiples
 
-    def eliminate(self, pivot: int, row: Row, right: Decimal = ZERO) -> None:
+    def eliminate(self, pivot: int, row: SparseVector, right: Decimal = ZERO) -> None:
         """Solve row . x = right, in which nothing is left to reduce, for one variable."""
         self._places[pivot] = len(self._places)
         self.rows[pivot] = {j: value / row[pivot] for j, value in row.items() if j != pivot}
         self.shifts[pivot] = right / row[pivot]
 
-    def substitute(self, form: dict[int, Row], pivot: int) -> None:
+    def substitute(self, form: dict[int, SparseVector], pivot: int) -> None:
         """Take an eliminated variable out of a symmetric matrix."""
         row, column = self.rows[pivot], form.pop(pivot, {})
         diagonal = column.pop(pivot, ZERO)
@@ -94,7 +94,7 @@ class Elimination:
         for j, value in row.items():
             self.subtract(form.setdefault(j, {}), value, column)
 
-    def solution(self, free: Row, shifts: Row) -> Row:
+    def solution(self, free: SparseVector, shifts: SparseVector) -> SparseVector:
         """All variables, from those that are not eliminated."""
         x = dict(free)
         for pivot in reversed(self.rows):

@@ -14,7 +14,7 @@ import sympy
 from degen.analysis.linear.arithmetic import Arithmetic, Exact, Matrix, Rounded
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.analysis.linear.simplex import blocks
-from degen.errors import Undecided
+from degen.errors import NotSmooth, Undecided
 from degen.model.faults import find_faults
 from degen.model.problem import Problem
 from degen.numerics.arrays import as_point, format_vector
@@ -38,10 +38,6 @@ def read_vector(values: Any, size: int, what: str) -> Matrix:
     return rounded
 
 
-class NotSmooth(ValueError):
-    """A value or a gradient is not finite at the point."""
-
-
 def not_smooth(problem: Problem, x: Matrix) -> NotSmooth:
     faults = find_faults(problem.evaluator, x.astype(float), most=1)
     where = format_vector(x) if len(x) <= 10 else "this point"
@@ -50,7 +46,7 @@ def not_smooth(problem: Problem, x: Matrix) -> NotSmooth:
 
 
 @dataclass(frozen=True, eq=False)
-class Jet:
+class LocalDerivatives:
     """Row 0 of ``first`` and ``second`` is the objective, and row i + 1 is constraint i.
 
     At a float point, function i is divided by ``sizes[i]`` and variable j by ``lengths[j]``, so
@@ -220,7 +216,7 @@ def swells(problem: Problem, x: Matrix) -> bool:
     return len(quotients) > _MOST_QUOTIENTS or parts > _MOST_IRRATIONALS
 
 
-def exact_jet(problem: Problem, x: Matrix, tol: float) -> tuple[Jet, Any]:
+def exact_derivatives(problem: Problem, x: Matrix, tol: float) -> tuple[LocalDerivatives, Any]:
     """The jet at sympy numbers, and the objective's value."""
     arithmetic, height = Exact(), 1 + len(problem.labels)
     tables = []
@@ -237,7 +233,7 @@ def exact_jet(problem: Problem, x: Matrix, tol: float) -> tuple[Jet, Any]:
         height, problem.n, functions, rows, columns, np.array(entries, dtype=object)
     )
     second = second.where(finite)
-    jet = Jet(
+    local = LocalDerivatives(
         problem,
         x,
         tol,
@@ -249,4 +245,4 @@ def exact_jet(problem: Problem, x: Matrix, tol: float) -> tuple[Jet, Any]:
         arithmetic.array([1] * problem.n),
         np.unique(rows[~finite]).tolist(),
     )
-    return jet, values[0]
+    return local, values[0]
