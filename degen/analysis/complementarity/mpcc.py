@@ -55,9 +55,9 @@ class Complementarity:
     def __repr__(self) -> str:
         return f"<Complementarity: {len(self.pairs)} pairs, {len(self.biactive)} biactive>"
 
-    def at(self, local: LocalDerivatives) -> Complementarity:
+    def at(self, jet: LocalDerivatives) -> Complementarity:
         """The same pairs, under another reading of the point."""
-        return self if local is self._local else Complementarity(local, self._products)
+        return self if jet is self._local else Complementarity(jet, self._products)
 
     def branch(self, zero: Sequence[int] = ()) -> tuple[list[int], list[int]]:
         """The active rows, and the inequalities among them, once these factors are held at 0."""
