@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from degen import Problem, adapters
 from degen.adapters.layout import layout
+from degen.answers.statuses import UNO_ALGORITHMIC_ERROR
 from degen.errors import Declined, UnknownName, require
 from degen.numerics.arrays import Array, as_point
 from solvers.interfaces import peer_scripts
@@ -57,7 +58,8 @@ EXHAUSTIVE: dict[str, dict[str, Any]] = {
         "max_iterations": 1000,
     },
 }
-_QUIET: dict[str, dict[str, Any]] = {
+# The solvers that run through CasADi, and the options that each of their runs has.
+_CASADI_OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": {"print_level": 0, "sb": "yes"},
     "uno": {"logger": "SILENT", "preset": "filtersqp"},
 }
@@ -113,6 +115,7 @@ def names() -> list[str]:
 def _scipy(
     problem: Problem, x0: Array, name: str, settings: dict[str, Any], bounds: bool, sparse: bool
 ) -> PeerResult:
+    """Run the method of scipy's ``minimize`` that has this name."""
     from scipy.optimize import minimize
 
     arguments = adapters.to_scipy(problem, name, bounds=bounds, sparse=sparse and name != "slsqp")
@@ -140,9 +143,10 @@ def _scipy(
 def _casadi_solver(
     problem: Problem, name: str, settings: tuple[tuple[str, Any], ...], bounds: bool
 ) -> Any:
+    """CasADi's solver object, which is kept because building it costs more than most runs."""
     nlp = (adapters.to_casadi(problem, bounds=True) if bounds else adapters.to_casadi(problem))[0]
     options = {
-        name: _QUIET[name] | dict(settings),
+        name: _CASADI_OPTIONS[name] | dict(settings),
         "print_time": False,
         "show_eval_warnings": False,
     }
@@ -155,9 +159,9 @@ def _call(function: Any, **inputs: Array) -> tuple[dict[str, Array], dict[str, A
     CasADi then raises after it has written the last iterate, so only our own buffers keep it.
     """
     buffer, run = function.buffer()
-    held = {name: np.array(value, dtype=float) for name, value in inputs.items()}
+    arguments = {name: np.array(value, dtype=float) for name, value in inputs.items()}
     outputs = {name: np.full(function.nnz_out(name), np.nan) for name in ("x", "lam_g", "lam_x")}
-    for name, value in held.items():
+    for name, value in arguments.items():
         buffer.set_arg(function.index_in(name), value.data)
     for name, value in outputs.items():
         buffer.set_res(function.index_out(name), value.data)
@@ -167,7 +171,7 @@ def _call(function: Any, **inputs: Array) -> tuple[dict[str, Array], dict[str, A
     except (RuntimeError, SystemError):
         if np.isnan(outputs["x"]).all():
             raise
-        error = {"return_status": "Algorithmic error"}
+        error = {"return_status": UNO_ALGORITHMIC_ERROR}
     after = _statistics(buffer)
     # Through a buffer, the counts run on from call to call.
     calls = {key: after[key] - before.get(key, 0) for key in after if key.startswith("n_call_")}
@@ -184,6 +188,7 @@ def _statistics(buffer: Any) -> dict[str, Any]:
 def _casadi(
     problem: Problem, x0: Array, y0: Array, name: str, settings: dict[str, Any], bounds: bool
 ) -> PeerResult:
+    """Run Ipopt or Uno through CasADi."""
     if name == "ipopt" and y0.any():
         settings = settings | {"warm_start_init_point": "yes"}
     split = layout(problem, bounds)
@@ -231,7 +236,7 @@ def script(
     sparse: bool = False,
 ) -> str | None:
     """Python text that does what `solve` does, with dense derivatives and without degen."""
-    settings = _QUIET.get(solver, {}) | _settings(solver, tight, exhaustive)
+    settings = _CASADI_OPTIONS.get(solver, {}) | _settings(solver, tight, exhaustive)
     return peer_scripts.script(problem, x0, solver, settings, bounds)
 
 
@@ -281,7 +286,7 @@ def solve(
     """
     settings = _settings(solver, tight, exhaustive)
     start, count = as_point(x0, problem.n, "x0"), len(problem.labels)
-    if solver not in _QUIET:
+    if solver not in _CASADI_OPTIONS:
         return _scipy(problem, start, solver, settings, bounds, sparse)
     duals = np.zeros(count) if y0 is None else as_point(y0, count, "y0")
     return _casadi(problem, start, duals, solver, settings, bounds)

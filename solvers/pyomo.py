@@ -11,9 +11,10 @@ from typing import Any
 
 import solvers
 from degen.adapters.pyomo_import import general_form
+from degen.answers.statuses import OURS, to_pyomo
 from degen.errors import require
+from degen.judging.feasibility import is_feasible
 from degen.model.problem import Notes
-from solvers.core.status import Status
 from solvers.interfaces.ampl_options import note_on, sort_options
 
 __all__: list[str] = []
@@ -24,21 +25,13 @@ _base, _factory, _results, _util = (
     for name in ("base", "factory", "results", "util")
 )
 _DESCRIPTION = "degen's solver for degenerate nonlinear programs"
-_CONDITIONS = {
-    **dict.fromkeys(
-        (Status.CONVERGED, Status.ROUNDING_LIMIT, Status.FRITZ_JOHN), "convergenceCriteriaSatisfied"
-    ),
-    Status.LOCALLY_INFEASIBLE: "locallyInfeasible",
-    Status.UNBOUNDED: "unbounded",
-    Status.DIVERGED: "unbounded",
-    Status.ITERATION_LIMIT: "iterationLimit",
-    Status.TIME_LIMIT: "maxTimeLimit",
-    Status.STEP_TOO_SHORT: "minStepLength",
-}
 
 
-class _Solution:
-    """The answer by name. Pyomo's base class for this differs between its versions."""
+class _SolutionLoader:
+    """Pyomo's solution loader: the values, duals and reduced costs, by their components' names.
+
+    It has no base class, since Pyomo's differs between its versions.
+    """
 
     def __init__(
         self,
@@ -87,6 +80,8 @@ class _Solution:
 
 @_factory.SolverFactory.register("degen", "degen_v2", _DESCRIPTION)
 class _InProcess(_base.SolverBase):  # type: ignore[misc,name-defined]
+    """The solver of Pyomo's newer factory, which reads the model's expressions in this process."""
+
     def available(self) -> Any:
         return _base.Availability.FullLicense
 
@@ -96,28 +91,26 @@ class _InProcess(_base.SolverBase):  # type: ignore[misc,name-defined]
     def solve(self, model: Any, **settings: Any) -> Any:
         began, config = time.perf_counter(), self.config(value=settings, preserve_implicit=True)
         given = config.solver_options.value()
-        given |= {} if config.time_limit is None else {"timelimit": config.time_limit}
+        if config.time_limit is not None:
+            given["timelimit"] = config.time_limit
         form = general_form(model, given.pop("integers", None))
         converted, (options, ignored) = form.converted(Notes()), sort_options(given)
         problem = converted.problem
         assert problem.start is not None
         result = solvers.solve(problem, problem.start, problem.dual_start, **options)
         x, y = result.x.astype(float), result.y.astype(float)
-        condition = _CONDITIONS.get(result.status, "unknown")
-        is_solved = condition == _CONDITIONS[Status.CONVERGED]
+        meaning = OURS[result.status.value].meaning
+        condition, point = to_pyomo(meaning, is_feasible=is_feasible(problem, x))
         answer = _results.Results()
         answer.termination_condition = _results.TerminationCondition[condition]
-        answer.solution_status = _results.SolutionStatus["optimal" if is_solved else "infeasible"]
+        answer.solution_status = _results.SolutionStatus[point]
         answer.incumbent_objective = float(problem.objective(x)) * (-1 if problem.maximize else 1)
-        answer.solver_name, answer.solver_version, answer.solver_config = (
-            "degen",
-            self.version(),
-            config,
-        )
+        answer.solver_name, answer.solver_version = "degen", self.version()
+        answer.solver_config = config
         answer.solver_log = " ".join([result.message, *note_on(ignored)])
         answer.extra_info.iteration_count = result.nit
         answer.timing_info.wall_time = time.perf_counter() - began
-        answer.solution_loader = _Solution(
+        answer.solution_loader = _SolutionLoader(
             model,
             dict(zip(form.variables, x.tolist(), strict=True)),
             dict(zip(form.names, converted.duals(x, y).tolist(), strict=True)),
@@ -125,7 +118,8 @@ class _InProcess(_base.SolverBase):  # type: ignore[misc,name-defined]
         )
         for stream in config.tee:
             print(answer.solver_log, file=stream)
-        if config.raise_exception_on_nonoptimal_result and not is_solved:
+        # As in Pyomo's interface to HiGHS, the termination condition decides.
+        if config.raise_exception_on_nonoptimal_result and not result.status.is_stationary:
             raise _util.NoOptimalSolutionError
         if config.load_solutions:
             answer.solution_loader.load_solution()
@@ -134,7 +128,7 @@ class _InProcess(_base.SolverBase):  # type: ignore[misc,name-defined]
 
 @_pyomo.SolverFactory.register("degen", _DESCRIPTION)
 class _Program(require("pyomo.solvers.plugins.solvers.ASL", "export").ASL):  # type: ignore[misc]
-    """Through AMPL's protocol, with the program of this environment, on the PATH or not."""
+    """The solver of the older factory. It runs this environment's program, on the PATH or not."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)

@@ -5,71 +5,87 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from degen.answers import statuses
+from degen.answers.statuses import CLAIMS, Meaning, Termination
+from degen.answers.variable_order import in_problem_order
 from degen.errors import UnknownName
-from degen.formats.sol import Solution, read_sol
+from degen.formats.sol import read_sol
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 
-CLAIMS = ("solved", "infeasible", "unbounded", "gave up")
-DIVERGING = "Diverging_Iterates"
-# Ipopt's ApplicationReturnStatus, which cyipopt gives by number and CasADi by name.
-_IPOPT = {
-    0: "Solve_Succeeded",
-    1: "Solved_To_Acceptable_Level",
-    2: "Infeasible_Problem_Detected",
-    4: DIVERGING,
-    6: "Feasible_Point_Found",
-}
-# Every other status is "solved" or "gave up", as the solver's own flag says. Uno's "infeasible
-# small step" is a stall, and no claim about the problem.
-_BY_STATUS = {
-    **dict.fromkeys((_IPOPT[0], _IPOPT[1], _IPOPT[6]), "solved"),
-    _IPOPT[2]: "infeasible",
-    DIVERGING: "unbounded",
-    "Converged with infeasible stationary point": "infeasible",
-    "Terminated with unbounded problem": "unbounded",
-    "locally infeasible": "infeasible",
-    "unbounded": "unbounded",
-}
-# SLSQP's exit mode 4 is about the linearized constraints, and so a claim only if all are linear.
-_INCOMPATIBLE = "Inequality constraints incompatible"
-# By the hundreds of solve_result_num; 100 is "solved?", which its solver does not vouch for.
-_BY_AMPL_CODE = {0: "solved", 2: "infeasible", 3: "unbounded"}
-
-
-def claim_of(status: str, success: bool) -> str:
-    return _BY_STATUS.get(status, "solved" if success else "gave up")
-
-
-def ampl_claim(code: int | None) -> str | None:
-    return None if code is None else _BY_AMPL_CODE.get(code // 100, "gave up")
+# Gives the answer's entry or attribute of a name, or None.
+Fields = Callable[[str], Any]
+# CasADi has its status under the first name. `solvers.minimize` has ours under the second, beside a
+# number under the third.
+_STATUS_FIELDS = ("return_status", "reason", "status")
+# The second entry of a named pair is y under any of these names.
+_NAMES_OF_Y = ("lam", "lambda_", "multiplier", "multipliers", "dual", "duals")
 
 
 @dataclass(frozen=True)
 class Answer:
-    """``success`` is None if the solver says nothing, and ``field`` reads anything else."""
+    """A solver's answer.
+
+    Attributes
+    ----------
+    x, y : numpy.ndarray or None
+        The point and the multipliers, in the problem's order.
+    claim : str
+        One of CLAIMS. It is "solved" if the solver makes none that can be read.
+    success : bool or None
+        Whether the solver itself claims "solved"; None if it makes no claim that can be read.
+    status : str or None
+        The solver's own words.
+    field : callable
+        Gives any other entry of the answer by its name, or None.
+    termination : Termination
+        Why the run stopped, as far as the status says.
+    """
 
     x: Array | None
     y: Array | None
     claim: str
     success: bool | None
     status: str | None
-    field: Callable[[str], Any]
+    field: Fields
+    termination: Termination = Termination.UNKNOWN
+
+    @property
+    def has_unknown_status(self) -> bool:
+        """Whether all that the solver says is a status that the table does not have."""
+        return self.success is None and self.status is not None
 
 
-def _fields(answer: Any, problem: Problem) -> Callable[[str], Any]:
+def _sol_entries(problem: Problem, path: Path) -> dict[str, Any]:
+    sol = read_sol(path, problem.n, needs_values=False)
+    x = in_problem_order(problem, path, sol.x) if len(sol.x) else None
+    return {"x": x, "solve_result_num": sol.code, "status": sol.message}
+
+
+def _tuple_entries(problem: Problem, answer: tuple[Any, ...]) -> dict[str, Any]:
+    """The entries of a named tuple, of (x, y), of cyipopt's (x, info), or of x itself."""
+    names = getattr(answer, "_fields", ())
+    is_pair = len(answer) == 2 and np.shape(answer[0]) == (problem.n,)
+    if is_pair and isinstance(answer[1], Mapping):
+        return {**answer[1], "x": answer[0]}
+    if is_pair and ("x" not in names or names[1] in _NAMES_OF_Y):
+        return {"x": answer[0], "y": answer[1]}
+    if hasattr(answer, "x") and np.ndim(answer.x) == 0 and answer.x is not None:
+        return {"x": answer}  # a point whose coordinates have names
+    return {name: getattr(answer, name) for name in dir(answer)} if names else {"x": answer}
+
+
+def _fields(problem: Problem, answer: Any) -> Fields:
     if isinstance(answer, str | os.PathLike):
-        answer = read_sol(Path(answer), problem.n)
-    if isinstance(answer, Solution):
-        return {"x": answer.x, "claim": ampl_claim(answer.code), "status": answer.message}.get
-    if isinstance(answer, tuple) and len(answer) == 2 and np.shape(answer[0]) == (problem.n,):
-        x, rest = answer
-        answer = {**rest, "x": x} if isinstance(rest, Mapping) else {"x": x, "y": rest}
+        return _sol_entries(problem, Path(answer)).get
+    if isinstance(answer, tuple):
+        return _tuple_entries(problem, answer).get
     if isinstance(answer, Mapping):
         return answer.get
     if hasattr(answer, "x"):
@@ -78,7 +94,7 @@ def _fields(answer: Any, problem: Problem) -> Callable[[str], Any]:
 
 
 def _flat(value: Any) -> Array:
-    """CasADi's columns become vectors."""
+    """The value as floats. CasADi's columns become vectors."""
     return np.array(value.full().ravel() if hasattr(value, "full") else value, dtype=float)
 
 
@@ -94,36 +110,68 @@ def _vector(value: Any, size: int, what: str) -> Array | None:
     return vector
 
 
-def _status(field: Callable[[str], Any]) -> str | None:
+def _words(status: Any) -> str | None:
+    """A status as text, also if it is bytes or a member of an enum."""
+    if isinstance(status, Enum):
+        return status.value if isinstance(status.value, str) else status.name
+    if isinstance(status, bytes):
+        return status.decode(errors="replace")
+    return None if status is None else str(status)
+
+
+def _is_from_linprog(answer: Any) -> bool:
+    """Of scipy's results, only those of linprog and milp have one of these entries."""
+    return type(answer).__name__ == "OptimizeResult" and ("slack" in answer or "mip_gap" in answer)
+
+
+def _status(problem: Problem, answer: Any, field: Fields) -> tuple[str | None, Meaning | None]:
+    """The status in the solver's words, and its meaning if the table has it."""
+    info = field("info")
     if field("mult_g") is not None:
-        return _IPOPT.get(field("status"), f"Ipopt's status {field('status')}")
-    status = next(
-        (s for key in ("return_status", "reason", "status") if (s := field(key)) is not None), None
-    )
-    if isinstance(status, int | np.integer) and isinstance(field("message"), str):
-        status = field("message")
-    return None if status is None else str(getattr(status, "value", status))
+        return statuses.from_ipopt(field("status"))
+    if isinstance(info, Mapping) and "mult_g" in info and "status" in info:  # minimize_ipopt
+        return statuses.from_ipopt(info["status"])
+    if (condition := _words(field("termination_condition"))) is not None:
+        return condition, statuses.from_pyomo(condition, _words(field("solution_status")))
+    status = next((field(name) for name in _STATUS_FIELDS if field(name) is not None), None)
+    is_number = isinstance(status, int | np.integer)
+    has_message = isinstance(field("message"), str | bytes)
+    words = _words(field("message") if is_number and has_message else status)
+    if field("solve_result_num") is not None:
+        return words, statuses.from_ampl(field("solve_result_num"), words or "")
+    if words is None:
+        return None, None
+    if _is_from_linprog(answer):
+        return words, statuses.from_linprog(field("status"), words)
+    return words, statuses.from_words(words, has_linear_constraints=bool(problem.linear_rows.all()))
+
+
+def _multipliers(field: Fields, count: int) -> Any:
+    if field("y") is not None:
+        return field("y")
+    # CasADi's and cyipopt's are all of y only if no constraint went to the solver as a bound.
+    given = (field(name) for name in ("lam_g", "mult_g"))
+    return next((y for y in given if y is not None and _flat(y).size == count), None)
 
 
 def read_answer(problem: Problem, answer: Any) -> Answer:
-    """An answer that says nothing about its success is taken to claim it."""
-    field, count = _fields(answer, problem), len(problem.labels)
-    status, claim, success = _status(field), field("claim"), field("success")
-    if claim is None and status == _INCOMPATIBLE and problem.linear_rows.all():
-        claim = "infeasible"
-    if claim is None and (
-        success is not None or status in _BY_STATUS or field("mult_g") is not None
-    ):
-        claim = claim_of(status or "", bool(success))
-    if claim is not None and claim not in CLAIMS:
+    """Read anything that `degen.judge` takes. Raises ValueError for what is no answer."""
+    field, count = _fields(problem, answer), len(problem.labels)
+    status, meaning = _status(problem, answer, field)
+    claim = field("claim")
+    if claim is None:
+        claim = statuses.claim_of(meaning, field("success"))
+    elif claim not in CLAIMS:
         raise UnknownName("claim", claim, CLAIMS)
-    y = field("y")
-    for key in ("lam_g", "mult_g"):
-        # With bounds apart, these are not all of y.
-        if y is None and field(key) is not None and _flat(field(key)).size == count:
-            y = field(key)
     x = _vector(field("x"), problem.n, "x")
-    if x is None and claim in (None, "solved"):
+    if x is None and (claim == "solved" or (claim is None and status is None)):
         raise ValueError("the answer has no x; return x, (x, y), or an object or mapping with x")
-    claimed = None if claim is None else claim == "solved"
-    return Answer(x, _vector(y, count, "y"), claim or "solved", claimed, status, field)
+    return Answer(
+        x,
+        _vector(_multipliers(field, count), count, "y"),
+        claim=claim or "solved",
+        success=None if claim is None else claim == "solved",
+        status=status,
+        field=field,
+        termination=Termination.UNKNOWN if meaning is None else meaning.termination,
+    )

@@ -20,7 +20,8 @@ MAX_NL_BYTES = 200_000_000
 _NL_OPENING = re.compile(rb"[gbzhGBZH][0-9]+[ \t]+[0-9]")
 
 
-def _names(path: Path) -> list[str] | None:
+def read_names(path: Path) -> list[str] | None:
+    """The names in a .col or .row file, one to a line; None if there is no such file."""
     if not path.is_file():
         return None
     names = [line.strip() for line in text_lines(path.read_bytes()) if line.strip()]
@@ -35,7 +36,7 @@ def load_nl(
     try:
         if file.stat().st_size > MAX_NL_BYTES:
             raise ValueError(f".nl files are limited to {MAX_NL_BYTES} bytes")
-        names = (_names(file.with_suffix(suffix)) for suffix in (".col", ".row"))
+        names = (read_names(file.with_suffix(suffix)) for suffix in (".col", ".row"))
         model, header = read_nl(file.read_bytes(), *names)
         model = replace(model, start=start or model.start).continuous(integers)
         return model.converted(Notes(file.stem, file.name)), header

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,14 +17,19 @@ from degen.numerics.arrays import Array
 _HAS_TOLERANCE = 3
 _BINARY = b"binary"
 _MOST_OPTIONS = 9
+# The number of the objective, and solve_result_num, which is -1 if the solver did not set it.
+_RESULT_LINE = re.compile(r"objno\s+[-+]?[0-9]+\s+([-+]?[0-9]{1,10})")
+# An error quotes this many characters of the solver's message.
+_QUOTED_MESSAGE = 200
 # A suffix of this kind has a real number for each variable.
 _REAL_ON_VARIABLES = 4
 
 
 @dataclass(frozen=True)
-class Solution:
-    """``code`` is below 100 for solved, and from 200, 300, 400 and 500 for infeasible, unbounded,
-    stopped at a limit and failed. ``x`` and ``duals`` are empty if the solver gave none.
+class SolFile:
+    """What a .sol file holds, in the order of its .nl file.
+
+    ``code`` is AMPL's solve_result_num. ``x`` and ``duals`` are empty if the solver gave none.
     ``suffixes`` has further values for each variable, by name, and is only written.
     """
 
@@ -35,7 +41,11 @@ class Solution:
 
 
 def _counts_without_options(lines: list[str], at: int, n: int, model: Path) -> tuple[int, int]:
-    """Such a file has no counts, so a truncated one shows only against its end or its model."""
+    """The numbers of dual and primal values in a file that has no line Options.
+
+    Such a file states no counts. It is known to be whole if it has a last line, or as many values
+    as its .nl file has constraints and variables.
+    """
     end = next((i for i in range(at, len(lines)) if lines[i].startswith(("objno", "suffix"))), None)
     count = (len(lines) if end is None else end) - at - 1
     if end is None:
@@ -45,7 +55,7 @@ def _counts_without_options(lines: list[str], at: int, n: int, model: Path) -> t
     return max(count - n, 0), min(count, n)
 
 
-def _read_text(lines: list[str], n: int, model: Path) -> Solution:
+def _read_text(lines: list[str], n: int, model: Path) -> SolFile:
     stripped = [line.strip() for line in lines]
     if "Options" in stripped:
         at = opening = stripped.index("Options")
@@ -72,7 +82,7 @@ def _read_text(lines: list[str], n: int, model: Path) -> Solution:
     if stripped[at]:
         options = count(_MOST_OPTIONS)
         has_tolerance = options > 4 and stripped[at + 2 : at + 3] == [str(_HAS_TOLERANCE)]
-        for _ in range(options - 2 * has_tolerance):
+        for _ in range(options - 2 if has_tolerance else options):
             number("an option")
         _, dual_count, _, primal_count = (count(2**31) for _ in range(4))
         if has_tolerance:
@@ -81,27 +91,28 @@ def _read_text(lines: list[str], n: int, model: Path) -> Solution:
         dual_count, primal_count = _counts_without_options(stripped, at, n, model)
     duals = np.array([number("a dual value") for _ in range(dual_count)])
     x = np.array([number("a variable's value") for _ in range(primal_count)])
-    last = " ".join(stripped[at + 1 : at + 2]).split()
-    code = int(last[2]) if len(last) == 3 and last[0] == "objno" and last[2].isdigit() else None
-    return Solution(" ".join(filter(None, stripped[:opening])), x, duals, code)
+    result = _RESULT_LINE.fullmatch(next(filter(None, stripped[at + 1 :]), ""))
+    code = int(result[1]) if result else None
+    return SolFile(" ".join(filter(None, stripped[:opening])), x, duals, code)
 
 
 def _records(data: bytes, order: str) -> Iterator[bytes]:
-    """Each stands between two copies of its length."""
+    """The records of a binary file. Each stands between two copies of its length."""
     at = 0
     while at < len(data):
         mark = data[at : at + 4]
         end = at + 4 + int.from_bytes(mark, "little" if order == "<" else "big")
         # ASL leaves the tolerance that may end the options out of their length.
-        if data.startswith(b"Options", at + 4) and data[end + 8 : end + 12] == mark:
-            end += 8 * (data[end : end + 4] != mark)
+        is_short = data[end : end + 4] != mark and data[end + 8 : end + 12] == mark
+        if is_short and data.startswith(b"Options", at + 4):
+            end += 8
         if len(mark) < 4 or data[end : end + 4] != mark:
             raise ValueError(f"byte {at}: the record is truncated")
         yield data[at + 4 : end]
         at = end + 4
 
 
-def _read_binary(data: bytes) -> Solution:
+def _read_binary(data: bytes) -> SolFile:
     order = "<" if data[0] else ">"
     records = _records(data, order)
     next(records)
@@ -115,28 +126,31 @@ def _read_binary(data: bytes) -> Solution:
     last = next(records, b"")
     code = struct.unpack(f"{order}ii", last)[1] if len(last) == 8 else None
     x_values, dual_values = (np.frombuffer(part, f"{order}f8").astype(float) for part in (x, duals))
-    return Solution(message, x_values, dual_values, code)
+    return SolFile(message, x_values, dual_values, code)
 
 
-def read_sol(path: Path, n: int) -> Solution:
-    """A text or binary .sol file that has a value for each of n variables."""
+def read_sol(path: Path, n: int, *, needs_values: bool = True) -> SolFile:
+    """A text or binary .sol file that has a value for each of n variables.
+
+    A solver that has no point to give writes no values. That is an error if ``needs_values``.
+    """
     data = path.read_bytes()
     try:
         if data[4:10] == _BINARY:
             solution = _read_binary(data)
         else:
             solution = _read_text(text_lines(data), n, path.with_suffix(".nl"))
-        if len(solution.x) != n:
+        if len(solution.x) != n and (needs_values or len(solution.x)):
             raise ValueError(
                 f"it has {len(solution.x)} values for {n} variables; the solver said: "
-                f"{solution.message[:200]}"
+                f"{solution.message[:_QUOTED_MESSAGE]}"
             )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return solution
 
 
-def write_sol(path: Path, solution: Solution, options: Sequence[str]) -> None:
+def write_sol(path: Path, solution: SolFile, options: Sequence[str]) -> None:
     """``options`` are the words on the .nl file's first line, which the answer repeats."""
     count = int(options[0]) if options and options[0].isdigit() else 0
     values, tolerance = list(options[1 : 1 + count]), options[1 + count : 2 + count]

@@ -22,6 +22,10 @@ def violations(problem: Problem, x: Array) -> Array:
     return np.append(abs(values[: problem.n_eq]), values[problem.n_eq :].clip(0))
 
 
+def is_feasible(problem: Problem, x: Array) -> bool:
+    return bool(np.isfinite(x).all() and violations(problem, x).max(initial=0) <= 1e-6)
+
+
 def is_convex(problem: Problem, function: int) -> bool:
     """Only linear and quadratic functions are recognised. Function 0 is the objective."""
     evaluator = problem.evaluator

@@ -15,7 +15,8 @@ import numpy as np
 from degen import wording
 from degen.analysis import analyze
 from degen.analysis.analysis import is_too_large
-from degen.answers.reading import DIVERGING, Answer, read_answer
+from degen.answers.reading import Answer, read_answer
+from degen.answers.statuses import Termination
 from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.judging import feasibility
 from degen.judging.assessment import Assessment, assess, excess_and_reach
@@ -221,7 +222,8 @@ def _of_infeasibility(problem: Problem, x: Array | None) -> Judgement:
 def _of_unboundedness(problem: Problem, answer: Answer) -> Judgement:
     if problem.outcome == "unbounded":
         return Judgement("right", _what_it_is(problem))
-    if answer.status == DIVERGING and answer.x is not None and abs(answer.x).max() > _DIVERGED:
+    says_diverged = answer.termination is Termination.DIVERGED
+    if says_diverged and answer.x is not None and abs(answer.x).max() > _DIVERGED:
         return Judgement("gave up", "its iterates diverged")
     best = [np.asarray(p.x, dtype=float) for p in problem.notes.points if p.is_global]
     if best:
@@ -245,7 +247,14 @@ def _of_the_claim(problem: Problem, answer: Answer, found: Assessment | None) ->
         return _of_unboundedness(problem, answer)
     if answer.claim == "gave up" or answer.x is None:
         return Judgement("gave up", f"it says: {answer.status or 'no success'}")
-    return _of_a_success(problem, answer.x, answer.y, found or assess(problem, answer.x))
+    judgement = _of_a_success(problem, answer.x, answer.y, found or assess(problem, answer.x))
+    if judgement.is_defect and answer.has_unknown_status:
+        evidence = (
+            f"it says: {answer.status}. degen does not know that status, and so holds it to no "
+            f"claim; give `claim` or `success` too. As a success it would be a {judgement}"
+        )
+        return Judgement("gave up", evidence)
+    return judgement
 
 
 def judge_answer(problem: Problem, answer: Answer, found: Assessment | None = None) -> Judgement:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import subprocess
 import tempfile
@@ -16,19 +15,42 @@ import numpy as np
 
 from degen.adapters.ampl import write_nl
 from degen.adapters.layout import with_bound_multipliers
-from degen.answers.reading import DIVERGING, ampl_claim
+from degen.answers.statuses import from_ampl
+from degen.answers.variable_order import reordered
 from degen.errors import require
-from degen.formats.sol import read_sol
+from degen.formats.options import split_at_commas
+from degen.formats.sol import SolFile, read_sol
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.running import workers
 
 PREFIX = "ampl:"
+# A crash quotes the last this many bytes of the program's output.
 _QUOTED_OUTPUT = 300
+# A status keeps this many characters of the .sol file's message.
+_LONGEST_STATUS = 200
+
+
+def _answer(problem: Problem, sol: SolFile, columns: list[int], rows: list[int]) -> dict[str, Any]:
+    """``columns`` and ``rows`` are our positions of the .nl file's variables and constraints."""
+    x, y = reordered(sol.x, columns) if len(sol.x) else None, None
+    if x is not None and len(sol.duals) == len(rows) and np.isfinite(x).all():
+        with workers.uncounted():
+            # AMPL's duals are the negatives of ours.
+            y = with_bound_multipliers(problem, x, -sol.duals[np.argsort(rows)])
+    return {
+        "x": x,
+        "y": y,
+        "claim": None if sol.code is None else from_ampl(sol.code, sol.message).claim,
+        "status": sol.message[:_LONGEST_STATUS],
+        "solve_result_num": sol.code,
+    }
 
 
 @dataclass(frozen=True)
 class Executable:
+    """A program and its options. A call runs it on an .nl file, and reads its .sol file."""
+
     path: str
     options: tuple[str, ...]
 
@@ -36,15 +58,11 @@ class Executable:
     def find(cls, name: str, options: str, folder: str) -> Executable:
         """``options`` are name=value between commas. They reach the program as they are written."""
         require("pyomo.environ", "export")
-        path = (
-            shutil.which(Path(folder, name).as_posix())
-            if Path(name).name != name
-            else shutil.which(name)
-        )
+        is_bare_name = Path(name).name == name
+        path = shutil.which(name if is_bare_name else Path(folder, name).as_posix())
         if path is None:
             raise ValueError(f"there is no executable {name}; give its path, or put it on the PATH")
-        words = [re.sub(r"\s*=\s*", "=", word.strip(), count=1) for word in options.split(",")]
-        return cls(path, tuple(filter(None, words)))
+        return cls(path, tuple(split_at_commas(options)))
 
     def __call__(self, problem: Problem, x0: Array) -> Mapping[str, Any]:
         with tempfile.TemporaryDirectory(dir=workers.scratch_folder()) as folder:
@@ -70,12 +88,5 @@ class Executable:
                 raise workers.Crashed(
                     f"{Path(self.path).name} ended with code {code}{what}. {said}".strip()
                 )
-            solution = read_sol(answer, problem.n)
-        x, y = np.empty(problem.n), None
-        x[columns] = solution.x
-        if len(solution.duals) == len(rows) and np.isfinite(x).all():
-            with workers.uncounted():
-                y = with_bound_multipliers(problem, x, -solution.duals[np.argsort(rows)])
-        claim = ampl_claim(solution.code)
-        status = DIVERGING if claim == "unbounded" and "diverg" in solution.message else None
-        return {"x": x, "y": y, "claim": claim, "status": status or solution.message[:200]}
+            sol = read_sol(answer, problem.n, needs_values=False)
+        return _answer(problem, sol, columns, rows)

@@ -32,7 +32,6 @@ from degen.facts import analysis_facts
 from degen.numerics.arrays import Array, without_noise
 from degen.reports.diagnosis_page import write_page
 from solvers.cli.common import (
-    ANSWERS,
     StartOption,
     objective_text,
     outcome,
@@ -161,7 +160,7 @@ def analyze(
         f"The objective is {objective_text(problem, x)}.",
     ]
     opening = {"Verdict": [], "Solve": outcome(problem, result) if result else [], "Point": point}
-    has_failed = result is not None and result.status not in ANSWERS
+    has_failed = result is not None and not result.status.is_stationary
     # After a failure, a cause that needs no solve says more than the point does.
     first = ("Verdict", "Structure", "The start") if has_failed else ()
     opening = {heading: [] for heading in first} | opening

@@ -16,7 +16,6 @@ from degen.formats.loading import load_nl
 from degen.formats.sol import read_sol
 from solvers.core.status import Status
 
-ANSWERS = (Status.CONVERGED, Status.FRITZ_JOHN, Status.ROUNDING_LIMIT)
 StartOption = Annotated[
     str | None,
     typer.Option(
@@ -43,6 +42,7 @@ def problem_at(name: str, integers: str | None, point: str | None, option: str) 
 
 
 def starting_point(problem: degen.Problem, text: str | None, seed: int) -> Any:
+    """The point of --start, or else the problem's own start, or else a seeded one."""
     if text is not None:
         return read_point(problem, text, "--start")
     if problem.start is not None:
@@ -51,15 +51,17 @@ def starting_point(problem: degen.Problem, text: str | None, seed: int) -> Any:
 
 
 def objective_text(problem: degen.Problem, x: Any) -> str:
-    """With the sign that the user wrote."""
+    """The objective at x, with the sign that the user wrote."""
     value = float(problem.objective(np.asarray(x, dtype=float))) * (-1 if problem.maximize else 1)
     return f"{value + 0:.12g}"
 
 
 def outcome(problem: degen.Problem, result: solvers.Result) -> list[str]:
+    """The status in words and, after a failure, the variables that ran away for want of a bound."""
     lines = [f"{result.status.value} after {result.nit} iterations. {result.message}"]
-    ends = result.history.x[0].astype(float), result.x.astype(float)
+    if result.status.is_stationary:
+        return lines
+    start, end = result.history.x[0].astype(float), result.x.astype(float)
     diverges = result.status in (Status.DIVERGED, Status.UNBOUNDED)
-    if result.status not in ANSWERS and (names := runaways(problem, *ends, is_certain=diverges)):
-        lines += missing_bounds(problem, ends[1], names)
-    return lines
+    names = runaways(problem, start, end, is_certain=diverges)
+    return [*lines, *missing_bounds(problem, end, names)] if names else lines

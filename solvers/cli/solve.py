@@ -24,11 +24,10 @@ from degen.cli.common import (
 )
 from degen.errors import Undecided
 from degen.facts import verdict_facts
+from degen.formats.options import parse_options
 from degen.judging.feasibility import violations
 from degen.numerics.arrays import Array, format_vector, norm
-from degen.running.lookup import parse_options
 from solvers.cli.common import (
-    ANSWERS,
     StartOption,
     objective_text,
     outcome,
@@ -221,4 +220,4 @@ def solve(
         )
         print()
         print_table(("", ""), [*verdict, ("verdict", f"The run {found}.")])
-    raise typer.Exit(result.status not in ANSWERS)
+    raise typer.Exit(not result.status.is_stationary)

@@ -9,7 +9,6 @@ import numpy as np
 import degen
 import solvers
 from degen.diagnosis import causes
-from solvers.cli.common import ANSWERS
 
 # Two solutions are the same to this share of their size.
 _SAME = 1e-6
@@ -32,7 +31,7 @@ def with_trials(
 ) -> dict[str, list[str]]:
     """Advice that fails its trial is taken out."""
     tried = dict(sections)
-    if tried.get("Scaling") and result.status in ANSWERS:
+    if tried.get("Scaling") and result.status.is_stationary:
         tried["Scaling"] = _rescaled(analysis, result, tried["Scaling"])
     start = analysis.problem.start
     if tried.get("The start") and start is not None and (result.history.x[0] != start).any():

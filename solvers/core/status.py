@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from enum import Enum
 
+from degen.answers.statuses import OURS, PointStatus
+
 
 class Status(Enum):
     """Why a run ended. ``message`` says what that means and what to try."""
@@ -33,12 +35,12 @@ class Status(Enum):
     @property
     def is_solved(self) -> bool:
         """Whether the point is a KKT point, to the tolerance or to the accuracy of floats."""
-        return self in (Status.CONVERGED, Status.ROUNDING_LIMIT)
+        return OURS[self.value].meaning.point is PointStatus.KKT
 
     @property
     def is_stationary(self) -> bool:
         """Whether the point is a KKT point or a Fritz John point."""
-        return self.is_solved or self is Status.FRITZ_JOHN
+        return OURS[self.value].meaning.point in (PointStatus.KKT, PointStatus.FRITZ_JOHN)
 
 
 _MESSAGES = {

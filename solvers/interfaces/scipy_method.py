@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -12,25 +13,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degen.answers.statuses import OURS, SCIPY_INTERRUPTED
 from degen.numerics.arrays import Array
 from solvers.api import solve
 from solvers.core.point import violation
-from solvers.core.status import Status
 from solvers.interfaces.callables import CallableModel
 from solvers.interfaces.scipy_forms import Function
 
-_STOPPED = 99
 # After a failure, supplied derivatives are checked up to this many variables, at three calls each.
-_MOST_CHECKED, _MOST_NAMED = 2000, 4
+_MOST_CHECKED = 2000
+# The message names this many of the wrong entries.
+_MOST_NAMED = 4
 
 
 class _Halt(Exception):
-    pass
+    """The user's callback asked to stop at x, after nit iterations."""
+
+    def __init__(self, x: Array, nit: int) -> None:
+        super().__init__(x, nit)
+        self.x, self.nit = x, nit
 
 
 def _objective(
     fun: Callable[..., Any], args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
 ) -> Function:
+    """The objective and its derivatives, from the forms in which scipy takes them."""
+
     def second(x: Array, _: Array) -> Any:
         return (
             hess(x, *args) if callable(hess) else [hessp(x, unit, *args) for unit in np.eye(len(x))]
@@ -40,14 +48,18 @@ def _objective(
     if jac is True:
         # Both come from one call, and the gradient is asked for right after the value.
         pair = lru_cache(maxsize=1)(lambda key: fun(np.frombuffer(key).copy(), *args))
-        value, gradient = (lambda x, k=k: pair(x.tobytes())[k] for k in (0, 1))
-        return Function("the objective", value, gradient, hessian)
+        return Function(
+            "the objective", lambda x: pair(x.tobytes())[0], lambda x: pair(x.tobytes())[1], hessian
+        )
     first = (lambda x: jac(x, *args)) if callable(jac) else None
     return Function("the objective", lambda x: fun(x, *args), first, hessian)
 
 
 def _call_back(callback: Callable[..., Any], state: Any) -> None:
-    """In the form that its parameters ask for. As in trust-constr, True from the last one stops."""
+    """Call the user's callback in the one of scipy's three forms that its parameters ask for.
+
+    As in trust-constr, a callback of two parameters stops the run by returning True.
+    """
     try:
         parameters = dict(inspect.signature(callback).parameters)
     except ValueError:  # a built-in function
@@ -61,6 +73,18 @@ def _call_back(callback: Callable[..., Any], state: Any) -> None:
         callback(state.x)
     elif callback(state.x, state):
         raise StopIteration
+
+
+def _note_on_derivatives(model: CallableModel, x: Array) -> str:
+    """A sentence on the supplied derivatives that differences contradict at x, or ""."""
+    with np.errstate(all="ignore"):
+        wrong = model.wrong_derivatives(x) if model.n <= _MOST_CHECKED else []
+    if not wrong:
+        return ""
+    entries = "; ".join(wrong[:_MOST_NAMED])
+    if len(wrong) > _MOST_NAMED:
+        entries += "; and more"
+    return f" The supplied derivatives disagree with differences, counting from 0: {entries}."
 
 
 def minimize(
@@ -140,16 +164,17 @@ def minimize(
         bounds,
         constraints,
     )
-    seen: list[Any] = [-1, None]
+    iterations = itertools.count()
 
     def watch(x: Array, y: Array) -> None:
-        seen[:] = seen[0] + 1, model.inside(x)
-        if callback is None or not seen[0]:
+        nit = next(iterations)
+        if callback is None or nit == 0:  # scipy's callbacks do not see the start
             return
+        inside = model.inside(x)
         try:
-            _call_back(callback, OptimizeResult(x=seen[1], fun=model.objective(x), nit=seen[0]))
+            _call_back(callback, OptimizeResult(x=inside, fun=model.objective(x), nit=nit))
         except StopIteration:
-            raise _Halt from None
+            raise _Halt(inside, nit) from None
 
     limit: Any = int(maxiter) if isinstance(maxiter, float) and maxiter.is_integer() else maxiter
     try:
@@ -161,34 +186,24 @@ def minimize(
             callback=watch,
             time_limit=time_limit,
         )
-    except _Halt:
+    except _Halt as halt:
         message = "`callback` raised `StopIteration`."
         return OptimizeResult(
-            x=seen[1],
-            fun=model.objective(seen[1]),
+            x=halt.x,
+            fun=model.objective(halt.x),
             success=False,
-            status=_STOPPED,
+            status=SCIPY_INTERRUPTED,
             message=message,
-            nit=seen[0],
+            nit=halt.nit,
             nfev=model.evaluations,
         )
-    x, success = (
-        model.inside(result.x),
-        result.success or (tol is None and result.status is Status.ROUNDING_LIMIT),
-    )
-    message = (
-        result.message
-        if success == result.success
-        else "The point is stationary to the accuracy of the derivatives."
-    )
-    if not success and model.n <= _MOST_CHECKED:
-        with np.errstate(all="ignore"):
-            wrong = model.wrong_derivatives(x if np.isfinite(x).all() else model.inside(start))
-        if wrong:
-            entries = "; ".join(wrong[:_MOST_NAMED]) + "; and more" * (len(wrong) > _MOST_NAMED)
-            message += (
-                f" The supplied derivatives disagree with differences, counting from 0: {entries}."
-            )
+    x, message = model.inside(result.x), result.message
+    # A tol that the caller chose must be met.
+    success = result.status.is_solved if tol is None else result.success
+    if not success:
+        message += _note_on_derivatives(model, x if np.isfinite(x).all() else model.inside(start))
+    elif not result.success:
+        message = "The point is stationary to the accuracy of the derivatives."
     if disp:
         print(f"{message} Iterations: {result.nit}; KKT residual: {result.residual:.1e}.")
     with np.errstate(all="ignore"):
@@ -200,7 +215,7 @@ def minimize(
             maxcv=float(abs(violation(model.constraints(x), model.n_eq)).max(initial=0)),
             residual=float(result.residual),
             success=success,
-            status=0 if success else list(Status).index(result.status),
+            status=0 if success else OURS[result.status.value].scipy_code,
             reason=result.status,
             message=message,
             nit=result.nit,

@@ -16,7 +16,7 @@ from pyomo.mpec import Complementarity, complements
 import degen
 import solvers
 from degen.adapters import from_casadi, from_pyomo
-from degen.formats.sol import Solution, read_sol, write_sol
+from degen.formats.sol import SolFile, read_sol, write_sol
 
 PROGRAMS = Path(sys.executable).parent
 # Each keeps its argument within the function's domain.
@@ -282,7 +282,7 @@ def test_result_codes_options_and_the_diagnosis_of_a_sol_file(cli, tmp_path, mon
 
 
 def test_sol_files(tmp_path):
-    path, solution = tmp_path / "a.sol", Solution("done", np.array([0.1, 2]), np.ones(1), 200)
+    path, solution = tmp_path / "a.sol", SolFile("done", np.array([0.1, 2]), np.ones(1), 200)
     for options in ("3 1 1 0", "3 1 3 0 1e-7", "0"):
         write_sol(path, solution, options.split())
         assert read_sol(path, 2).x.tolist() == [0.1, 2]
