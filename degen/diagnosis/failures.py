@@ -7,10 +7,10 @@ import numpy as np
 from degen import wording
 from degen.analysis.analysis import is_too_large
 from degen.analysis.large.refinement import unit_rows
+from degen.kkt.multipliers import sign_constrained_multipliers
 from degen.model.faults import find_faults, find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, format_vector
-from degen.numerics.multiplier_estimate import signed_multipliers
 
 # A failed solver's last point is good to about this share of its size.
 _ROUGHLY = 1e-4
@@ -63,7 +63,7 @@ def conflict(problem: Problem, x: Array) -> dict[int, float]:
     if not worst > 0:
         return {}
     table, goal = np.column_stack([rows, gaps / worst]), np.append(np.zeros(problem.n), -1)
-    weights = signed_multipliers(table, goal, n_eq)
+    weights = sign_constrained_multipliers(table, goal, n_eq)
     if np.linalg.norm(weights @ table + goal) > _ROUGHLY**0.5:
         return {}
     members = np.flatnonzero(abs(weights) > _ROUGHLY * abs(weights).max()).tolist()

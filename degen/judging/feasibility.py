@@ -7,7 +7,7 @@ import numpy as np
 from degen.analysis.analysis import is_too_large
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.numerics.projection import nearest_point
+from degen.numerics.nearest_point import nearest_point
 from degen.numerics.rank import COMPUTED
 
 # Newton's method seeks this violation, in at most so many steps.

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from degen.analysis.analysis import is_too_large
+from degen.kkt.multipliers import best_multiplier
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.numerics.multiplier_estimate import best_multiplier
 
 # Multipliers beyond this scale the test: Waechter and Biegler, "On the implementation of an
 # interior-point filter line-search algorithm for large-scale nonlinear programming", (5).

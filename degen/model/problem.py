@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degen.kkt.measures import natural_residual
 from degen.model.bounds import BoundRows
 from degen.model.derivatives import Entries
 from degen.model.evaluator import Evaluator
@@ -56,14 +57,6 @@ class Notes:
     feasible: Vector | None = None
     traps: tuple[Trap, ...] = ()
     multiplicity: int | None = None
-
-
-def kkt_error(stationarity: Array, constraints: Array, y: Array, n_eq: int) -> Array:
-    """The vector (dL/dx, h, min(mu, -g)), which vanishes exactly at KKT pairs."""
-    if n_eq == constraints.shape[-1]:
-        return np.concatenate([stationarity, constraints], axis=-1)
-    complementarity = np.minimum(y[..., n_eq:], -constraints[..., n_eq:])
-    return np.concatenate([stationarity, constraints[..., :n_eq], complementarity], axis=-1)
 
 
 class Problem:
@@ -326,7 +319,7 @@ class Problem:
                 stationarity = self.gradient(x) + y @ self.jacobian(x, sparse=True)
             else:
                 stationarity = self.gradient(x) + vecmat(y, self.jacobian(x))
-            return norm(kkt_error(stationarity, self.constraints(x), y, self.n_eq))
+            return norm(natural_residual(stationarity, self.constraints(x), y, self.n_eq))
 
     @cached_property
     def solutions(self) -> tuple[Any, ...]:

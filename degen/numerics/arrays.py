@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -113,6 +114,16 @@ def norm(vectors: Array) -> Any:
     """Euclidean norm along the last axis."""
     squares = (vectors * vectors).sum(axis=-1)
     return np.frompyfunc(mpmath.sqrt, 1, 1)(squares) if is_precise(vectors) else np.sqrt(squares)
+
+
+def length(vector: Array) -> float:
+    """The Euclidean norm of one float vector, which costs less than `norm`."""
+    return math.sqrt(vector @ vector)
+
+
+def max_norm(values: Array) -> float:
+    """The largest magnitude; 0 for an empty array."""
+    return float(abs(values).max(initial=0))
 
 
 def matvec(matrices: Array, vectors: Array) -> Array:

@@ -12,9 +12,9 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from degen.kkt.refinement.dense import multiplicity
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.numerics.deflation import multiplicity
 from degen.numerics.rank import EPSILON
 from degen.search.elimination import (
     ONE,

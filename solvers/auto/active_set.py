@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from degen.kkt.multipliers import sign_constrained_multipliers
+from degen.kkt.refinement.dense import Deflation
 from degen.numerics.arrays import Array, Mask, norm, prepend
-from degen.numerics.deflation import Deflation
-from degen.numerics.multiplier_estimate import signed_multipliers
 from degen.numerics.rank import EPSILON, SVD
 from solvers.auto import settings
 from solvers.auto.scaling import Iterate, length
@@ -58,9 +58,9 @@ class ActiveSet:
         if not self.is_degenerate:
             return True
         weak, system, radius = self.split.cokernel.T, self.system, self.radius
-        reach = radius * (norm(weak @ system.rows) + radius * norm(weak @ self._sketch))
+        reach = radius * (norm(weak @ system.jacobian) + radius * norm(weak @ self._sketch))
         reach += settings.VALUE_NOISE * self.iterate.structure.noise * max(1, span) ** 2
-        return bool((abs(weak @ system.values) <= 2 * reach + radius**2).all())
+        return bool((abs(weak @ system.constraints) <= 2 * reach + radius**2).all())
 
     @cached_property
     def sound_rows(self) -> Array:
@@ -74,15 +74,15 @@ class ActiveSet:
 
     def rough_multipliers(self) -> Array:
         """Those of least squares, with any negative mu cut off."""
-        y = self._for_all_rows(self.system.duals)
+        y = self._for_all_rows(self.system.multipliers)
         return np.where(self.iterate.structure.is_equality, y, np.maximum(y, 0))
 
     def multipliers(self) -> Array:
         """The best y with mu >= 0 that draws on no gradient that is only noise."""
-        n_eq, duals = self.iterate.structure.n_eq, self.system.duals
+        n_eq, duals = self.iterate.structure.n_eq, self.system.multipliers
         if duals[n_eq:].min(initial=0) < 0:
             slope, ridge = self.split.right @ self.iterate.gradient, settings.MULTIPLIER_RIDGE
             padded, duals = np.hstack([self.sound_rows, ridge * np.eye(len(duals))]), 0 * duals
             for _ in range(settings.RIDGE_REFINEMENTS + 1):
-                duals = signed_multipliers(padded, np.append(slope, -ridge * duals), n_eq)
+                duals = sign_constrained_multipliers(padded, np.append(slope, -ridge * duals), n_eq)
         return self._for_all_rows(duals)

@@ -6,33 +6,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from degen.kkt.reduction import Reduction
+from degen.kkt.scaling import unit_rows
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, prepend
-from degen.numerics.projection import nearest_point
+from degen.numerics.nearest_point import nearest_point
 from degen.numerics.rank import COMPUTED, EPSILON, STEERING, SVD
 from solvers.auto import settings
 from solvers.auto.scaling import Iterate, length
 from solvers.auto.verdict import Limit
 from solvers.qp.dense import solve_convex
-from solvers.qp.reduction import Reduction, unit_rows
 
 
 def _curving_down(limit: Limit) -> Iterator[Array]:
     """Directions of negative curvature on which the vanishing combinations stay flat."""
     local, system, n_eq = limit.local, limit.local.system, limit.iterate.structure.n_eq
     duals = limit.iterate.duals[local.active] * local.sizes
-    hessian = system.second.weighted(prepend(1, duals))
+    hessian = system.hessians.weighted(prepend(1, duals))
     loose = (np.arange(len(duals)) >= n_eq) & (duals <= COMPUTED * abs(duals).max(initial=0))
     least = settings.NEGATIVE_CURVATURE * limit.iterate.structure.noise**0.5
-    bases = [SVD(system.rows[~loose], STEERING).kernel] if loose.any() else []
+    bases = [SVD(system.jacobian[~loose], STEERING).kernel] if loose.any() else []
     for basis in (*bases, local.split.kernel):
         if not basis.size:
             continue
         values, vectors = lapack.eigh(basis.T @ hessian @ basis)
         if values[0] < -least * length(hessian.ravel()):
             for direction in (basis @ vectors[:, 0], -basis @ vectors[:, 0]):
-                bends = system.second.along(direction)[1:] @ local.split.cokernel
-                if (system.rows @ direction <= STEERING).all() and length(bends) <= STEERING:
+                bends = system.hessians.along(direction)[1:] @ local.split.cokernel
+                if (system.jacobian @ direction <= STEERING).all() and length(bends) <= STEERING:
                     yield direction
 
 
@@ -61,7 +62,7 @@ def projected(iterate: Iterate, accuracy: float) -> Iterate | None:
             return None
         iterate.point.count("subproblems")
         # Dependent rows are consistent only up to the errors in their values and gradients.
-        distance = length(unit_rows(iterate.rows, iterate.violation)[1])
+        distance = length(iterate.violation / unit_rows(iterate.rows)[1])
         room = settings.RANK_NOISE * EPSILON * max(1, length(iterate.x)) + STEERING * distance
         reduction = Reduction(iterate.rows, iterate.values, iterate.structure.n_eq, room)
         found = nearest_point(reduction.rows, reduction.bounds + room)

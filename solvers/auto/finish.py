@@ -3,7 +3,7 @@
 At a solution whose active gradients have vanishing combinations w, every y + w is a multiplier.
 So instead of following one multiplier, which drifts to a critical one, the finish freezes the
 part of y along w, as stabilized SQP does in the limit, and asks for stationarity with all these
-multipliers at once; `degen.numerics.deflation` has the equations. That system is regular unless
+multipliers at once; `degen.kkt.refinement.dense` has the equations. That system is regular unless
 every multiplier is critical. Then the steps shrink by a fixed ratio, and extrapolation removes it.
 """
 
@@ -13,9 +13,9 @@ from collections.abc import Generator
 
 import numpy as np
 
+from degen.kkt.refinement.dense import multiplicity
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, Mask
-from degen.numerics.deflation import multiplicity
 from degen.numerics.rank import EPSILON, STEERING
 from solvers.auto import settings
 from solvers.auto.active_set import ActiveSet, row_sizes, within_reach
@@ -28,7 +28,7 @@ def _without_multipliers(local: ActiveSet) -> Array:
     """Toward a Fritz John point: the objective counts only where the constraints leave freedom."""
     system = local.system
     newton = system.toward_constraints(STEERING)
-    slope = system.tangential_slope(newton.step) @ local.split.kernel.T @ newton.free
+    slope = system.reduced_gradient(newton.step) @ local.split.kernel.T @ newton.free
     hessian = newton.free.T @ system.hessian @ newton.free
     if hessian.size and lapack.is_positive_definite(hessian):
         move = newton.free @ np.linalg.solve(hessian, slope)
@@ -40,10 +40,10 @@ def _without_multipliers(local: ActiveSet) -> Array:
 def _newton_step(local: ActiveSet, objective_size: float) -> Array:
     local.iterate.point.count("subproblems")
     system, tangents = local.system, local.split.kernel
-    step = -local.split.solve(system.values)
+    step = -local.split.solve(system.constraints)
     if not tangents.size:
         return step
-    slope, weight = system.tangential_slope(step), 1 / objective_size
+    slope, weight = system.reduced_gradient(step), 1 / objective_size
     if not local.is_degenerate:
         # Elimination, unlike truncated least squares, copes with bad scaling.
         newton = lapack.solve(tangents.T @ system.hessian @ tangents, slope)

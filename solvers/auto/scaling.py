@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from degen.kkt.scaling import power_of_two
 from degen.numerics.arrays import Array, Mask, norm
 from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import COMPUTED, SVD
-from degen.numerics.scaling import power_of_two
 from solvers.auto import settings
 from solvers.auto.structure import Box, Structure
 from solvers.core.method import Step

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degen.kkt.scaling import unit_rows
 from degen.numerics import lapack
 from degen.numerics.arrays import Array
 from degen.numerics.rank import COMPUTED, EPSILON, STEERING, SVD
 from solvers.auto import settings
 from solvers.auto.scaling import Iterate, length
 from solvers.qp.dense import solve_convex
-from solvers.qp.reduction import unit_rows
 
 # A curvature for a problem that has neither slope nor curvature, whose square does not underflow.
 _TINY = 1e-150
@@ -41,7 +41,7 @@ def convexified(hessian: Array, held: Array, slope: float) -> Array:
     model: Array = hessian + identity * (least + _TINY)
     if lapack.is_positive_definite(model):
         return model
-    split = SVD(unit_rows(held, np.zeros(len(held)))[0], STEERING)
+    split = SVD(unit_rows(held)[0], STEERING)
     model = identity * least.max()
     for basis in (split.right.T, split.kernel):
         if basis.size:
@@ -62,7 +62,7 @@ class Subproblem:
         self._linear = iterate.frame.linear_equalities
         self._basis, self._curved = self._linear.kernel, None
         if len(curved := structure.curved_equalities):
-            rows, _, self._row_lengths = unit_rows(iterate.rows[curved], iterate.values[curved])
+            rows, self._row_lengths = unit_rows(iterate.rows[curved])
             self._curved_rows = rows
             self._curved = self._without_weak_directions()
             self._basis = self._basis @ self._curved.kernel

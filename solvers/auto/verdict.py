@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from degen.kkt.multipliers import sign_constrained_multipliers
 from degen.numerics.arrays import norm, prepend
-from degen.numerics.multiplier_estimate import signed_multipliers
 from degen.numerics.rank import EPSILON, STEERING
 from solvers.auto import settings
 from solvers.auto.active_set import ActiveSet, within_reach
@@ -94,7 +94,7 @@ class Limit:
         for i in suspects:
             for sign in (1, -1) if is_equality[i] else (1,):
                 others = np.delete(rows, i, axis=0)
-                weights = signed_multipliers(
+                weights = sign_constrained_multipliers(
                     others, sign * rows[i], structure.n_eq - is_equality[i]
                 )
                 if length(weights @ others + sign * rows[i]) <= settings.STATIONARY:
@@ -141,7 +141,7 @@ def _is_least_infeasible(iterate: Iterate) -> bool:
     scales = np.sqrt((rows * rows).sum(axis=0) + bending)
     scales[scales == 0] = 1
     slope, rows = violation @ iterate.rows / scales, iterate.rows[held] / scales
-    slope += signed_multipliers(rows, slope, int(held[: structure.n_eq].sum())) @ rows
+    slope += sign_constrained_multipliers(rows, slope, int(held[: structure.n_eq].sum())) @ rows
     return bool((slope**2 <= settings.INFEASIBLE_GAIN * iterate.infeasibility**2).all())
 
 

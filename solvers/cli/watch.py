@@ -8,9 +8,9 @@ import time
 import numpy as np
 
 import degen
+from degen.kkt.measures import violation
 from degen.numerics.arrays import Array
 from solvers.core.incumbent import Incumbent
-from solvers.core.point import violation
 
 _SECONDS_PER_LINE = 2.0
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import mpmath
 import numpy as np
 
-from degen.model.problem import kkt_error
+from degen.kkt.measures import natural_residual, signed_violation
 from degen.numerics.arrays import Array, Mask, is_precise, norm, vecmat
 from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON
@@ -147,7 +147,7 @@ class Point:
     @cached_property
     def error(self) -> Array:
         """Phi(u) = (dL/dx, h, min(mu, -g))."""
-        return kkt_error(self.stationarity, self.constraints, self.y, self.model.n_eq)
+        return natural_residual(self.stationarity, self.constraints, self.y, self.model.n_eq)
 
     @cached_property
     def residual(self) -> Any:
@@ -157,7 +157,7 @@ class Point:
     @cached_property
     def violation(self) -> Array:
         """(h, max(0, g))."""
-        return violation(self.constraints, self.model.n_eq)
+        return signed_violation(self.constraints, self.model.n_eq)
 
     @property
     def epsilon(self) -> Any:
@@ -194,9 +194,3 @@ class SparsePoint(Point):
     @cached_property
     def stationarity(self) -> Array:
         return np.asarray(self.gradient + self.y @ self.jacobian)
-
-
-def violation(constraints: Array, n_eq: int) -> Array:
-    result = constraints.copy()
-    result[..., n_eq:] = np.maximum(result[..., n_eq:], 0)
-    return result

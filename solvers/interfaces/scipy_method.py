@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degen.answers.statuses import OURS, SCIPY_INTERRUPTED
+from degen.kkt.measures import violation
 from degen.numerics.arrays import Array
 from solvers.api import solve
-from solvers.core.point import violation
 from solvers.interfaces.callables import CallableModel
 from solvers.interfaces.scipy_forms import Function
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degen.kkt.reduction import Reduction
 from degen.numerics.arrays import Array, norm
-from degen.numerics.projection import nearest_point
+from degen.numerics.nearest_point import nearest_point
 from solvers.core.status import Status
 from solvers.qp.active_set import Program
 from solvers.qp.convex import osqp_active_set
-from solvers.qp.reduction import Reduction
 
 _ACCURACY = 1e-9
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degen.kkt.multipliers import cone_multipliers
 from degen.numerics.arrays import Array, norm
-from degen.numerics.multiplier_estimate import cone_multipliers
 from degen.numerics.rank import COMPUTED, ROUNDING, SVD
 from solvers.core.status import Status
 

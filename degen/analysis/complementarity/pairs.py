@@ -13,10 +13,10 @@ import numpy as np
 from degen.analysis.linear.arithmetic import Exact, enumeration_limit
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.errors import LimitExceeded
+from degen.kkt.multipliers import cone_multipliers
 from degen.model.graph import PRODUCT, SUM, Node, Rational
 from degen.model.problem import Problem
 from degen.model.tape import Tape
-from degen.numerics.multiplier_estimate import cone_multipliers
 
 Pairs = tuple[tuple[int, int], ...]
 # A monomial is a sorted tuple of atoms: variables, and whatever else is no sum or product.

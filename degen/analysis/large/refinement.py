@@ -55,7 +55,8 @@ def factorized(
     )
     data = np.concatenate([np.nan_to_num(curved.data, posinf=0, neginf=0), entries.data, on_it])
     ldl = Ldl(sparse.csc_matrix((data, places), shape=(n + count, n + count)))
-    return ldl, ldl.factorize((1 - kept) * ridge * signs)
+    ldl.factorize((1 - kept) * ridge * signs)
+    return ldl, ldl.negative_pivots()
 
 
 class Refinement:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from degen.analysis.linear.arithmetic import Arithmetic, Matrix, subsets
 from degen.analysis.linear.simplex import LinearProgram
 from degen.numerics.arrays import Array, Vector, as_point, format_vector
-from degen.numerics.projection import nearest_point
+from degen.numerics.nearest_point import nearest_point
 
 
 class Polyhedron:

@@ -6,7 +6,7 @@ import numpy as np
 
 from degen.analysis.linear.arithmetic import Arithmetic, Matrix, Rounded
 from degen.errors import Undecided
-from degen.numerics.multiplier_estimate import cone_multipliers
+from degen.kkt.multipliers import cone_multipliers
 
 # Up to this many variables, the tableau is faster than a call to HiGHS.
 _LARGEST_TABLEAU = 10

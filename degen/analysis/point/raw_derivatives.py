@@ -8,10 +8,10 @@ import numpy as np
 
 from degen.analysis.linear.arithmetic import Rounded
 from degen.analysis.point.derivatives import LocalDerivatives
+from degen.kkt.scaling import equilibrate, function_sizes
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask, sum_by_index
 from degen.numerics.curvatures import Curvatures
-from degen.numerics.scaling import equilibrate, function_sizes
 
 # A threshold is this multiple of the largest doubt in a scaled derivative, and at most the cap.
 _SAFETY, _LARGEST_THRESHOLD = 4.0, 1e-3

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from degen.analysis.point.raw_derivatives import RawDerivatives
+from degen.kkt.refinement.dense import Deflation, NewtonStep, multiplicity
 from degen.numerics.arrays import Array, Mask
-from degen.numerics.deflation import Deflation, NewtonStep, multiplicity
 from degen.numerics.rank import COMPUTED, EPSILON, SVD
 
 _MAX_STEPS = 60

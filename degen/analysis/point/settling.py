@@ -16,9 +16,9 @@ import numpy as np
 from degen.analysis.point.derivatives import LocalDerivatives, not_smooth
 from degen.analysis.point.raw_derivatives import RawDerivatives
 from degen.analysis.point.refinement import Guess, Landing
+from degen.kkt.multipliers import best_multiplier
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
-from degen.numerics.multiplier_estimate import best_multiplier
 from degen.numerics.rank import COMPUTED, EPSILON
 from degen.numerics.tolerance import LARGEST_TOL, is_within, widest
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from degen.kkt.scaling import power_of_two
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Indices
-from degen.numerics.scaling import power_of_two
 from solvers.auto import settings
 from solvers.auto.scaling import Frame
 from solvers.auto.structure import Structure

@@ -65,7 +65,8 @@ class Kkt:
         data[self._diagonal] += self._signs * np.where(
             self._used, diagonal + ridge * self._metric, 1
         )
-        negative = self._ldl.factorize(ridge * self._metric * self._signs * self._used)
+        self._ldl.factorize(ridge * self._metric * self._signs * self._used)
+        negative = self._ldl.negative_pivots()
         return -1 if negative is None else negative - self._form.m
 
     def solve(self, top: Array, bottom: Array) -> tuple[Array, Array, float]:
