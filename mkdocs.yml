@@ -37,6 +37,7 @@ nav:
       - claims.md
       - corrections.md
       - experiments.md
+  - statuses.md
   - speed.md
   - reference.md
   - docstrings.md

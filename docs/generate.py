@@ -5,7 +5,9 @@ import inspect
 from pathlib import Path
 
 import degen
+import solvers
 import theory_checks
+from degen.answers import statuses
 from degen.cli.browse import describe_tags
 from degen.collection.entries import JOURNALS, PAPERS
 from degen.collection.twins import TWINS
@@ -321,6 +323,89 @@ Example 4.10 of is09 is unbounded below along x₁, which the paper does not men
 """
 
 
+def our_statuses_table():
+    rows = []
+    for status in solvers.Status:
+        meaning, scipy_code = statuses.OURS[status.value]
+        condition, point = statuses.to_pyomo(meaning, is_feasible=True)
+        is_measured = point != statuses.to_pyomo(meaning, is_feasible=False)[1]
+        rows.append(
+            (
+                code(status.name),
+                meaning.termination.value,
+                meaning.point.value,
+                meaning.claim,
+                statuses.to_ampl(meaning),
+                f"{code(condition)}, {'measured' if is_measured else code(point)}",
+                scipy_code,
+            )
+        )
+    headings = ("Status", "Why it stopped", "Its point", "Claim", "AMPL", "Pyomo", "scipy")
+    return markdown_table(headings, rows)
+
+
+def claiming_words_table():
+    claims = [claim for claim in statuses.CLAIMS if claim != "gave up"]
+
+    def row(source, meanings):
+        texts = {code(str(words).replace("`", "")): said.claim for words, said in meanings.items()}
+        cells = ([text for text in texts if texts[text] == claim] for claim in claims)
+        return (source, *map(", ".join, cells))
+
+    hundreds = {f"{k}-{k + 99}": statuses.from_ampl(k, "") for k in range(0, 600, 100)}
+    rows = [
+        row("AMPL's `solve_result_num`", hundreds),
+        row("`linprog`, `milp`", {k: statuses.from_linprog(k, "") for k in range(5)}),
+        *(row(source, table) for source, table in statuses.WORDS.items() if source != "degen"),
+    ]
+    return markdown_table(("From", *claims), rows)
+
+
+def statuses_page():
+    return f"""# Statuses
+
+A status says why a run stopped, and what the solver takes its point to be. The *claim*, to which
+[`judge` and `check`](check.md) hold a solver, follows from the point.
+
+## What degen reports
+
+[The methods](methods.md#statuses) explains each status. `Status.is_solved` is true at a KKT point,
+and `Status.is_stationary` also at a Fritz John point.
+
+{our_statuses_table()}
+
+- **AMPL** is `solve_result_num`, which Pyomo's older factory reads too. An error in the model or in
+  the options gives 500.
+- **Pyomo** is `termination_condition` and `solution_status` in the newer factory. A measured point
+  is `feasible` if no constraint is violated by more than 1e-6 or by more than rounding explains,
+  and else `infeasible`.
+- **scipy** is the `status` of `solvers.minimize`. Without `tol`, `ROUNDING_LIMIT` is a success, with
+  status 0. A callback that stops the run gives 99.
+- `Result.success` asks that the residual be at most `tol`, and so is true for `CONVERGED` alone.
+
+## What degen reads
+
+These statuses make a claim, and a solver's other statuses count as "gave up". Letter case, spaces
+and punctuation do not matter.
+
+{claiming_words_table()}
+
+An answer's own `claim` comes first. Then comes a status of infeasible or unbounded, or of a point
+that is acceptable, as Ipopt's and `ROUNDING_LIMIT` are. Then comes `success`, and then any other
+status. An answer with none of these claims "solved".
+
+| Case | How it is read |
+|---|---|
+| A status that degen does not know, with no `claim` or `success` | x is judged, but the run is never a defect |
+| SLSQP's "Inequality constraints incompatible" | It is about the linearized problem, so it claims infeasibility only if all constraints are linear |
+| Ipopt's diverging iterates, also in a `.sol` file | No defect if the iterates did pass 1e15 |
+| Uno's infeasible small step | A stall, and no claim of infeasibility |
+| "Infeasible or unbounded" | Neither claim |
+| Pyomo's results | Pass `termination_condition` beside `x`, and from the newer factory `solution_status` too |
+| A `.sol` file | It needs no values unless it claims "solved". The `.json` file of `degen export`, or a `.col` file, beside it gives the order of the variables. With neither, the order is the problem's, and an `.nl` file beside it that contradicts this is an error |
+"""  # noqa: E501
+
+
 def reference_page():
     sections = []
     for module in map(importlib.import_module, PUBLIC):
@@ -365,6 +450,7 @@ def pages():
         "problems.md": problems_page(),
         "claims.md": claims_page(),
         "corrections.md": corrections_page(),
+        "statuses.md": statuses_page(),
         "reference.md": reference_page(),
         "docstrings.md": docstrings_page(),
     }

@@ -17,7 +17,6 @@ from degen.model.foreign import placeholders
 from degen.model.graph import Graph, Node
 from degen.model.piecewise import Table, b_splines, spline
 from degen.numerics.arrays import Array
-from degen.numerics.rank import COMPUTED
 
 # CasADi's names for operators, where they are not ours.
 # fmt: off
@@ -31,6 +30,8 @@ _ARRAY = re.compile(r"static const casadi_(?:int|real) (\w+)\[([0-9]+)\] =\s*\{(
 _EVALUATION = re.compile(r"nd_boor_eval\)\(.*?,[0-9]+,(\w+),(\w+),(\w+),")
 # From this degree on, a spline has two continuous derivatives.
 _CUBIC = 3
+# A spline was read rightly if it matches CasADi's value at a further point to this accuracy.
+_SPLINE_MATCH = 1e-9
 
 
 def _axes(function: Any) -> tuple[list[list[float]], list[int]] | None:
@@ -50,7 +51,10 @@ def _axes(function: Any) -> tuple[list[list[float]], list[int]] | None:
 
 
 def _tables(function: Any, data: Sequence[float]) -> list[Table] | Refused:
-    """One for each output, by interpolation at Greville's points. ``data`` is any second input."""
+    """A spline's coefficients for each output, found by interpolation at Greville's points.
+
+    ``data`` is the function's second input, if it has one.
+    """
     unread = Refused(f"the spline {function.name()} cannot be read", "leave out its option inline")
     if (found := _axes(function)) is None:
         return unread
@@ -76,7 +80,7 @@ def _tables(function: Any, data: Sequence[float]) -> list[Table] | Refused:
     tables = [Table(*found, part.ravel(order="F").tolist()) for part in weights]
     probe = np.array([0.6 * knots[0] + 0.4 * knots[-1] for knots, _ in axes])
     error = [t.at(probe, [0] * len(axes), float) for t in tables] - values(probe).ravel()
-    return tables if abs(error).max() <= COMPUTED * abs(weights).max() else unread
+    return tables if abs(error).max() <= _SPLINE_MATCH * abs(weights).max() else unread
 
 
 def _expandable(node: Any) -> Any:
@@ -102,6 +106,8 @@ def expandable(expressions: list[Any]) -> list[Any]:
 
 
 class Replay:
+    """Runs the instructions of CasADi's functions on the nodes of a graph."""
+
     def __init__(self, graph: Graph) -> None:
         casadi = require("casadi", "peers")
         names = {getattr(casadi, key): key[3:].lower() for key in dir(casadi) if key[:3] == "OP_"}
@@ -125,7 +131,7 @@ class Replay:
         return [self._graph.call(spline(table, *arguments), nodes) for table in tables]
 
     def _call(self, function: Any, arguments: Sequence[Node | Refused]) -> list[Node | Refused]:
-        """Of a function that CasADi did not write out."""
+        """The outputs of a call to a function that CasADi did not write out."""
         casadi = require("casadi", "peers")
         kind, count = function.class_name(), function.nnz_out()
         ends = list(
@@ -186,7 +192,7 @@ class Replay:
 
 
 def number(graph: Graph, value: float) -> Node | Refused:
-    """An infinite constant may stand in a branch that is not taken."""
+    """A constant's node. An infinite one is no error yet, since its branch may not be taken."""
     try:
         return graph.number(exact(value))
     except ValueError as error:

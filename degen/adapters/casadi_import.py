@@ -24,7 +24,7 @@ def _plain(value: Any) -> Any:
 
 
 def _entry_names(struct: Any) -> list[str]:
-    """Such as u_0 and u_1, and height for a scalar."""
+    """The names of a struct's entries, such as u_0 and u_1 in a vector, and height for a scalar."""
     paths = [struct.getCanonicalIndex(i) for i in range(struct.size)]
     sizes = Counter(path[:-1] for path in paths)
     return ["_".join(map(str, path if sizes[path[:-1]] > 1 else path[:-1])) for path in paths]
@@ -56,7 +56,7 @@ def _casadi_names(x: Any) -> list[str]:
         names = _entry_names(x)
     elif hasattr(x, "primitives"):
         parts = [(re.sub("^opti[0-9]+_", "", part.name()), part.numel()) for part in x.primitives()]
-        names = [name + f"_{i}" * (size > 1) for name, size in parts for i in range(size)]
+        names = [f"{name}_{i}" if size > 1 else name for name, size in parts for i in range(size)]
     else:
         names = [x.nz[i].name() for i in range(x.nnz())]
     # CasADi lets two symbols share a name.

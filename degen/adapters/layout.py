@@ -17,7 +17,11 @@ def required(problem: Problem | None) -> Problem:
 
 
 def with_bound_multipliers(problem: Problem, x: Array, duals: Array) -> Array:
-    """y from a solver that gives none for bounds: they are what the Lagrangian's gradient lacks."""
+    """All of y, from the multipliers of the constraints that are no bounds.
+
+    A bound's multiplier cancels what remains of the Lagrangian's gradient in its variable, if x is
+    nearer to the bound than that remainder. Otherwise the bound counts as inactive.
+    """
     split = problem.bound_rows
     rest = problem.gradient(x) + split.merge(duals) @ problem.jacobian(x, sparse=True)
     gap = np.where(rest > 0, x - split.box[0], split.box[1] - x)
@@ -25,6 +29,7 @@ def with_bound_multipliers(problem: Problem, x: Array, duals: Array) -> Array:
 
 
 def layout(problem: Problem, bounds: bool) -> BoundRows:
+    """The rows that go to the solver as bounds: those on one variable if ``bounds``, else none."""
     if not bounds:
         return BoundRows.none(problem.n, problem.n_eq, len(problem.labels))
     lower, upper = problem.bounds

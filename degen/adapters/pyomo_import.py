@@ -20,7 +20,7 @@ _ROUNDINGS = 8
 def _in_declared_order(
     form: GeneralForm, columns: Mapping[str, int], rows: Mapping[str, int]
 ) -> GeneralForm:
-    """The .nl format puts what is nonlinear first."""
+    """The model in its author's order, in place of the .nl format's, with the nonlinear first."""
     js = sorted(range(len(form.variables)), key=lambda j: columns[form.variables[j]])
     ks = sorted(range(len(form.names)), key=lambda k: rows[form.names[k]])
     column, row = ({old: new for new, old in enumerate(order)} for order in (js, ks))
@@ -39,7 +39,7 @@ def _in_declared_order(
 
 
 def _size(expression: Any) -> float:
-    """That of the terms which a constant expression adds up."""
+    """The sum of the magnitudes of the terms in a constant expression."""
     pyomo, numeric = require("pyomo.environ", "export"), require("pyomo.core.expr", "export")
     if isinstance(expression, numeric.SumExpression | numeric.NegationExpression):
         return sum(map(_size, expression.args))
@@ -49,7 +49,7 @@ def _size(expression: Any) -> float:
 
 
 def _without_rounding(form: GeneralForm, constraints: Iterable[Any]) -> GeneralForm:
-    """So that a fixed row such as 0.1 + 0.2 = 0.3 holds."""
+    """The model without the rounding errors in its constant rows, so that 0.1 + 0.2 = 0.3 holds."""
     ranges = list(form.ranges)
     for k, constraint in enumerate(constraints):
         if form.graph.value(form.bodies[k]) == 0 and k not in form.complements:
@@ -84,6 +84,7 @@ def _without_a_value(model: Any) -> str:
 
 
 def general_form(model: Any, integers: str | None = None) -> GeneralForm:
+    """A Pyomo model, read from the .nl text that Pyomo writes for it."""
     pyomo, mpec = require("pyomo.environ", "export"), require("pyomo.mpec", "export")
     if not hasattr(model, "component_data_objects") or not model.is_constructed():
         raise TypeError("from_pyomo takes a ConcreteModel, or an instance of an AbstractModel")
@@ -97,7 +98,7 @@ def general_form(model: Any, integers: str | None = None) -> GeneralForm:
             f"{_without_a_value(model)} has no value; check its fixed variables and parameters"
         )
     written, text = found
-    columns, rows, goals = (
+    columns, rows, objective_names = (
         [part.name for part in parts]
         for parts in (written.variables, written.constraints, written.objectives)
     )
@@ -107,9 +108,9 @@ def general_form(model: Any, integers: str | None = None) -> GeneralForm:
         if variable.value is None and not variable.is_continuous():
             raise ValueError(f"the integer variable {variable.name} has no value to be fixed at")
     try:
-        form = read_nl(text.encode(), columns, rows + goals)[0]
+        form = read_nl(text.encode(), columns, rows + objective_names)[0]
     except ValueError as error:
-        place = f"{model.name}: " * (model.name != "unknown")
+        place = "" if model.name == "unknown" else f"{model.name}: "
         raise ValueError(place + str(error).partition(": ")[2]) from None
     declared = [
         {

@@ -12,6 +12,7 @@ from degen.model.graph import Rational
 from degen.model.problem import Problem
 from degen.model.tape import rounded
 
+# Larger integers go as floats, since a target's integers may have 32 bits.
 _LARGEST_INTEGER = 2**31
 
 
@@ -64,7 +65,7 @@ def translate(
     functions: Mapping[str, Callable[..., Any]],
     target: str,
 ) -> list[Any]:
-    """The objective, then the constraints."""
+    """The objective and then the constraints, in the target's ``variables`` and ``functions``."""
     formulas = problem.evaluator.formulas
     named = dict(zip(formulas.variables, variables, strict=True))
     algebra = _Operators(named, functions, f"{target} cannot express {problem.name}")

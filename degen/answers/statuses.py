@@ -217,7 +217,7 @@ def to_pyomo(meaning: Meaning, *, is_feasible: bool) -> tuple[str, str]:
 
 def from_pyomo(condition: str, solution_status: str | None) -> Meaning:
     """What the names mean, from either factory. Convergence solves only if the point is optimal."""
-    meaning = (_PYOMO | _OLDER_PYOMO).get(condition, _UNKNOWN)
+    meaning = WORDS["Pyomo"].get(condition, _UNKNOWN)
     if meaning != _SOLVED or solution_status in (None, "optimal"):
         return meaning
     point = PointStatus.FEASIBLE if solution_status == "feasible" else PointStatus.UNKNOWN
@@ -322,18 +322,16 @@ def _letters(words: str) -> str:
     return re.sub(r"[\W_]", "", words).lower()
 
 
+WORDS = {
+    "Any solver": _PLAIN_WORDS,
+    "Pyomo": _PYOMO | _OLDER_PYOMO,
+    "scipy's `minimize`": _SCIPY,
+    "Ipopt": dict(IPOPT.values()),
+    "Uno": _UNO,
+    "degen": {words: status.meaning for words, status in OURS.items()},
+}
 _BY_LETTERS = {
-    _letters(words): meaning
-    for table in (
-        _PLAIN_WORDS,
-        _OLDER_PYOMO,
-        _PYOMO,
-        _SCIPY,
-        dict(IPOPT.values()),
-        _UNO,
-        {words: status.meaning for words, status in OURS.items()},
-    )
-    for words, meaning in table.items()
+    _letters(words): meaning for table in WORDS.values() for words, meaning in table.items()
 }
 
 

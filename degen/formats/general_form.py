@@ -28,10 +28,12 @@ def check_integers(integers: str | None) -> None:
         raise ValueError(f'integers must be "relax" or "fix"; got {integers!r}')
 
 
-class Share(NamedTuple):
-    """A row is weight * body + ...: the weight is ``sign``, or that times x[variable] - bound.
+class RowSource(NamedTuple):
+    """The model's constraint from which one of the problem's rows comes.
 
-    The variables' bounds count as constraints, after the others.
+    The row is that constraint's body times ``sign``, plus a constant. In a complementarity product
+    it is the body times x[variable] - bound. The variables' bounds count as constraints, and are
+    numbered after the others.
     """
 
     constraint: int
@@ -42,7 +44,11 @@ class Share(NamedTuple):
 
 @dataclass
 class GeneralForm:
-    """``complements`` maps a constraint to the variable whose bounds it complements."""
+    """A model in which each constraint's body lies in its range, and each variable in its bounds.
+
+    ``complements`` maps a constraint to the variable whose bounds it complements. ``duals`` is the
+    dual start, by constraint and with AMPL's sign.
+    """
 
     graph: Graph
     variables: Sequence[str]
@@ -58,7 +64,7 @@ class GeneralForm:
     integers: Sequence[int] = ()
 
     def continuous(self, integers: str | None) -> GeneralForm:
-        """With the integer variables relaxed, or fixed at the start."""
+        """The model with its integer variables relaxed, or fixed at the start."""
         check_integers(integers)
         if self.integers and integers is None:
             raise ValueError(
@@ -82,10 +88,11 @@ class GeneralForm:
             raise ValueError(f"{name} cannot lie between {ends[0]} and {ends[1]}")
         lower, upper = (self.graph.number(exact(e)) if math.isfinite(e) else None for e in ends)
         # A variable's name as the text makes its rows NAME.lb and NAME.ub.
-        rows.add_range(body, lower, upper, name, name * (k >= len(self.bodies)), ends, k)
+        text = name if k >= len(self.bodies) else ""
+        rows.add_range(body, lower, upper, name, text, ends, k)
 
     def _add_complement(self, rows: Rows, k: int) -> None:
-        """The body is >= 0 at the lower bound, <= 0 at the upper, and 0 between them."""
+        """Add the rows for: body k is >= 0 at the lower bound, <= 0 at the upper, and 0 between."""
         graph, j, body, name = self.graph, self.complements[k], self.bodies[k], self.names[k]
         ends = [
             (sign, e) for sign, e in zip((-1, 1), self.bounds[j], strict=True) if math.isfinite(e)
@@ -96,11 +103,12 @@ class GeneralForm:
             rows.add("<=", graph.sum([(ends[0][0], body)]), f"{name}.body", "", k, ends[0][0])
         elif ends[0][1] == ends[1][1]:
             return
-        for share in (Share(k, 1, j, end) for _, end in ends):
-            gap = graph.sum([(1, graph.variable(self.variables[j]))], -exact(share.bound))
-            rows.add("<=", graph.product([(gap, 1), (body, 1)]), name, "", share)
+        for source in (RowSource(k, 1, j, end) for _, end in ends):
+            gap = graph.sum([(1, graph.variable(self.variables[j]))], -exact(source.bound))
+            rows.add("<=", graph.product([(gap, 1), (body, 1)]), name, "", source)
 
     def converted(self, notes: Notes) -> Converted:
+        """The model as a problem with h(x) = 0 and g(x) <= 0."""
         if repeated := [name for name, count in Counter(self.variables).items() if count > 1]:
             raise ValueError(f"two variables are named {repeated[0]}")
         graph, rows = self.graph, Rows(self.graph)
@@ -115,8 +123,8 @@ class GeneralForm:
             zip(self.variables, self.bounds, strict=True), len(self.bodies)
         ):
             self._add_range(rows, graph.variable(name), ends, name, k)
-        shares = tuple(
-            Share(row.origin, row.sign) if isinstance(row.origin, int) else row.origin
+        sources = tuple(
+            RowSource(row.origin, row.sign) if isinstance(row.origin, int) else row.origin
             for row in rows.listed
         )
         sense = -1 if self.maximize else 1
@@ -124,7 +132,7 @@ class GeneralForm:
             [
                 0.0 if s.variable is not None
                 else -sense * s.sign * self.duals.get(s.constraint, 0.0)
-                for s in shares
+                for s in sources
             ]
         )  # fmt: skip
         y[rows.n_eq :] = y[rows.n_eq :].clip(0)
@@ -137,28 +145,29 @@ class GeneralForm:
             maximize=self.maximize,
         )
         formulas = Formulas(graph, tuple(self.variables), roots, rows.n_eq)
-        return Converted(Problem.of(Evaluator(formulas), notes), shares, len(self.bodies))
+        return Converted(Problem.of(Evaluator(formulas), notes), sources, len(self.bodies))
 
 
 @dataclass(frozen=True)
 class Converted:
-    """A problem, and what each of its rows has of the model's ``count`` constraints."""
+    """A problem, and the source of each of its rows among the model's ``count`` constraints."""
 
     problem: Problem
-    shares: tuple[Share, ...]
+    sources: tuple[RowSource, ...]
     count: int
 
-    def _rates(self, x: Array, y: Array) -> Array:
-        rates = np.zeros(self.count + len(x))
-        for share, multiplier in zip(self.shares, y, strict=True):
-            factor = 1.0 if share.variable is None else x[share.variable] - share.bound
-            rates[share.constraint] += share.sign * factor * multiplier
-        return (rates if self.problem.maximize else -rates) + 0
+    def _all_duals(self, x: Array, y: Array) -> Array:
+        """AMPL's duals of the constraints, and then of the bounds."""
+        duals = np.zeros(self.count + len(x))
+        for source, multiplier in zip(self.sources, y, strict=True):
+            factor = 1.0 if source.variable is None else x[source.variable] - source.bound
+            duals[source.constraint] += source.sign * factor * multiplier
+        return (duals if self.problem.maximize else -duals) + 0
 
     def duals(self, x: Array, y: Array) -> Array:
-        """AMPL's: the rate at which the model's objective grows with each right-hand side."""
-        return self._rates(x, y)[: self.count]
+        """AMPL's duals: the rate at which the objective grows with each right-hand side."""
+        return self._all_duals(x, y)[: self.count]
 
     def bound_duals(self, x: Array, y: Array) -> Array:
-        """The same for the active bound of each variable."""
-        return self._rates(x, y)[self.count :]
+        """The rate at which the objective grows with the active bound of each variable."""
+        return self._all_duals(x, y)[self.count :]

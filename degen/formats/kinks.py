@@ -42,7 +42,7 @@ def _truncated(value: sympy.Expr) -> sympy.Expr:
     return sympy.sign(value) * sympy.floor(abs(value))
 
 
-# Of constants, these are whole numbers.
+# The operators whose values are whole numbers.
 _WHOLE: dict[str, Callable[..., Any]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -62,7 +62,10 @@ _WHOLE: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True)
 class Refused:
-    """In place of a value. It is an error only once a row needs it, which can then be named."""
+    """Stands in place of a value that cannot be read.
+
+    It becomes an error only when a constraint needs the value, so that the error can name it.
+    """
 
     reason: str
     remedy: str = ""
@@ -70,7 +73,7 @@ class Refused:
 
 
 def refusal(name: str, called: str = "") -> Refused:
-    """``called`` is the operator's name in the user's tool."""
+    """Why the operator is refused, and the remedy. ``called`` is its name in the user's tool."""
     if name not in _REMEDIES:
         remedy = "restate it with elementary functions"
         return Refused(f"the operator {called or name} is not supported", remedy)
@@ -83,8 +86,8 @@ def constant(graph: Graph, node: Node) -> sympy.Expr | None:
     return value if value is not None and value.is_comparable and value.is_finite else None
 
 
-def settled(graph: Graph, name: str, nodes: Sequence[Node]) -> Node | None:
-    """The operator's value where no variable decides between its pieces; else None."""
+def constant_value(graph: Graph, name: str, nodes: Sequence[Node]) -> Node | None:
+    """The operator's value if all its arguments are constants; else None."""
     values: list[Any] = [constant(graph, node) for node in nodes]
     if any(value is None for value in values):
         return None

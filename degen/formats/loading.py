@@ -32,7 +32,10 @@ def read_names(path: Path) -> list[str] | None:
 def load_nl(
     file: Path, integers: str | None = None, start: Sequence[float] | None = None
 ) -> tuple[Converted, Header]:
-    """An .nl file, with the names of the .col and .row files beside it, and its start or this."""
+    """An .nl file's problem and header. The .col and .row files beside it give the names.
+
+    ``start`` takes the place of the file's own.
+    """
     try:
         if file.stat().st_size > MAX_NL_BYTES:
             raise ValueError(f".nl files are limited to {MAX_NL_BYTES} bytes")

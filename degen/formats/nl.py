@@ -46,6 +46,8 @@ def _index(value: int, count: int, what: str) -> int:
 
 
 class _Reader:
+    """Collects the segments that follow the header, each of which begins with a letter."""
+
     def __init__(
         self, header: Header, stream: Stream, variables: Sequence[str], rows: Sequence[str]
     ) -> None:
@@ -68,7 +70,7 @@ class _Reader:
         return self.values[index]
 
     def _operator(self) -> tuple[str, int, str, str]:
-        """Its name, its number of operands, and what it is called and where, for a refusal."""
+        """Read an operator: our name for it, its number of operands, its label and its place."""
         (code,) = self.stream.rest("o")
         if code not in _OPERATORS and code != _PIECEWISE_LINEAR:
             raise ValueError(f"o{code} is no known operator")
@@ -80,7 +82,7 @@ class _Reader:
         return name, 2 * count if code == _PIECEWISE_LINEAR else count, f"{name} (o{code})", place
 
     def _expression(self) -> Node | Refused:
-        """In prefix notation, and without recursion, since it may nest deeply."""
+        """Read an expression in prefix notation. It may nest deeply, so there is no recursion."""
         pending: list[tuple[str, int, str, str, list[Value]]] = []
         value: Value
         while True:
@@ -229,7 +231,10 @@ def _names(given: Sequence[str] | None, counts: Sequence[int], stem: str, file: 
 def read_nl(
     data: bytes, columns: Sequence[str] | None = None, rows: Sequence[str] | None = None
 ) -> tuple[GeneralForm, Header]:
-    """``columns`` and ``rows`` are the names, if any. Only the first objective counts."""
+    """The model in a text or binary .nl file, with its first objective, and the file's header.
+
+    ``columns`` and ``rows`` are the names of the variables and the constraints, if there are any.
+    """
     header, stream = open_stream(data)
     n, m = header.variables, header.constraints
     variables = _names(columns, [n], "x", ".col")

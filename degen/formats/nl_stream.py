@@ -18,7 +18,7 @@ _BINARY_WIDTHS = {b"b": "ii", b"z": "ih", b"h": "qh"}
 
 
 class Stream(ABC):
-    """``place`` says where the last word was read."""
+    """The words after the header, in text or in binary. ``place`` says where the last one was."""
 
     @property
     @abstractmethod
@@ -36,7 +36,7 @@ class Stream(ABC):
 
     @abstractmethod
     def record(self, kinds: str) -> list[Any]:
-        """The same, for a line that has no letter."""
+        """The words of a line that has no letter, with ``kinds`` as in `rest`."""
 
 
 class TextStream(Stream):
@@ -110,6 +110,8 @@ class BinaryStream(Stream):
 
 @dataclass(frozen=True)
 class Header:
+    """The counts that the header promises, its options, and the integer variables' positions."""
+
     variables: int
     constraints: int
     objectives: int
@@ -121,6 +123,7 @@ class Header:
 
 
 def _numbers(lines: list[str], number: int) -> list[int]:
+    """The counts on this line of the header, and zeros for those that older files leave out."""
     words = lines[number - 1].partition("#")[0].split()
     least = _ENTRIES[number - 2]
     if len(words) < least or not all(w.isascii() and w.isdigit() and len(w) < 19 for w in words):
@@ -129,7 +132,11 @@ def _numbers(lines: list[str], number: int) -> list[int]:
 
 
 def _integers(counts: dict[int, list[int]]) -> tuple[int, ...]:
-    """They end each group of variables: nonlinear in both, in the rows, in the goal; linear."""
+    """The positions of the integer variables, from the counts on each line of the header.
+
+    The variables come in four groups: nonlinear in both constraints and objective, in constraints
+    alone, in the objective alone, and linear. The integer ones are the last of each group.
+    """
     n, (in_rows, in_objective, in_both) = counts[2][0], counts[5][:3]
     binary, whole, *nonlinear = counts[7][:5]
     ends = [in_both, in_rows, max(in_rows, in_objective), n]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import sympy
 
-from degen.formats.kinks import NOT_SMOOTH, Refused, constant, refusal, settled
+from degen.formats.kinks import NOT_SMOOTH, Refused, constant, constant_value, refusal
 from degen.model.foreign import placeholders
 from degen.model.graph import NUMBER, ONE, PRODUCT, SUM, Graph, Node, Rational, Term, lowest
 from degen.model.operations import ELEMENTARY
@@ -19,16 +19,19 @@ from degen.model.piecewise import signed_power
 # A sum that is still growing stays a list, which has one owner. Else a chain of n additions would
 # make n nodes of up to n terms.
 Value: TypeAlias = Node | list[Term] | Refused
+# A fraction whose numerator and denominator each have the most digits allowed has this many bits.
 _MOST_BITS = 2 * MAX_DIGITS * math.log2(10)
+# Below this, a whole float is the same number as its shortest decimal.
+_EXACT_INTEGERS = 1e15
 
 
 def exact(value: float) -> Rational:
     """The shortest decimal that gives this float, which is what a modeller wrote."""
     if not math.isfinite(value):
         raise ValueError(f"the number {value} is not finite")
-    return (
-        int(value) if value == int(value) and abs(value) < 1e15 else lowest(Fraction(repr(value)))
-    )
+    if value == int(value) and abs(value) < _EXACT_INTEGERS:
+        return int(value)
+    return lowest(Fraction(repr(value)))
 
 
 def as_node(graph: Graph, value: Value) -> Node | Refused:
@@ -36,8 +39,10 @@ def as_node(graph: Graph, value: Value) -> Node | Refused:
 
 
 def needed(value: Node | Refused, where: str) -> Node:
+    """The value, which the function named ``where`` needs. A refused one raises its error here."""
     if isinstance(value, Refused):
-        raise ValueError(f"{value.reason}, in {where}" + f"; {value.remedy}" * bool(value.remedy))
+        remedy = f"; {value.remedy}" if value.remedy else ""
+        raise ValueError(f"{value.reason}, in {where}{remedy}")
     return value
 
 
@@ -64,7 +69,7 @@ def _power(graph: Graph, base: Node, exponent: Node) -> Node:
 
 
 def _nonlinear(graph: Graph, name: str, nodes: list[Node]) -> Node | None:
-    """None for an operator that is unknown."""
+    """The node of a smooth, nonlinear operator; None if there is none of this name."""
     first, last = nodes[0], nodes[-1]
     if max(_bits(graph, node) for node in nodes) > _MOST_BITS:
         raise ValueError(f"numbers are limited to {MAX_DIGITS} digits; rescale the model")
@@ -106,7 +111,7 @@ def _signed_power(graph: Graph, base: Node, exponent: Node) -> Node:
 
 
 def _branch(graph: Graph, arguments: Sequence[Value], called: str) -> Value:
-    """Of a condition, its value if that holds, and else the next or 0."""
+    """The value of if(condition, chosen, other) for a constant condition; other defaults to 0."""
     condition, chosen, other, *_ = *arguments, graph.number(0)
     node = as_node(graph, condition)
     if isinstance(node, Refused) or (value := constant(graph, node)) is None:
@@ -115,7 +120,7 @@ def _branch(graph: Graph, arguments: Sequence[Value], called: str) -> Value:
 
 
 def apply(graph: Graph, name: str, arguments: Sequence[Value], called: str = "") -> Value:
-    """The operator's value. It takes over the lists among the arguments."""
+    """The operator's value. A list among the arguments may be extended, so do not use it again."""
     if name == "if":
         return _branch(graph, arguments, called)
     given = [argument for argument in arguments if not isinstance(argument, Refused)]
@@ -131,7 +136,7 @@ def apply(graph: Graph, name: str, arguments: Sequence[Value], called: str = "")
         return total
     nodes = [graph.sum(part) if isinstance(part, list) else part for part in given]
     try:
-        value = (settled if name in NOT_SMOOTH else _nonlinear)(graph, name, nodes)
+        value = (constant_value if name in NOT_SMOOTH else _nonlinear)(graph, name, nodes)
     except ZeroDivisionError:
         return Refused("this divides by zero")
     except ValueError as error:

@@ -11,15 +11,17 @@ from degen.formats.problem_table import problem_from_table
 from degen.model.problem import Notes, Problem
 
 MAX_BYTES = 20_000_000
+# Patterns that show a file to be in another format, so that the error can say which.
 _OTHER_FORMATS = {
     r"\A\s*\{": "JSON",
     r"(?m)^\s*(var|param|set|minimize|maximize|subject to|s\.t\.)\s+[\w{][^\n]*[;:]": "AMPL",
     r"(?m)^(---\s*$|\w+:(\s|$))": "YAML",
 }
+# They are sought in this many characters at the start.
 _SNIFFED = 10_000
 _OUR_KEY = r"(?m)^[ \t]*(minimize|maximize|subject_to)[ \t]*="
 _CONVERSIONS = {"AMPL": "in AMPL, `write gNAME;` gives an .nl file, which is read"}
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -28,8 +30,10 @@ _MARKS = {
 
 
 def encoding_of(data: bytes) -> str:
-    """UTF-8, unless the first bytes show otherwise."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    """The text's encoding: UTF-8, unless the first bytes show otherwise."""
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig"
+    )
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return encoding

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -34,18 +34,24 @@ def _texts(table: dict[str, Any], key: str) -> list[str]:
     return items
 
 
+def _refuse_misplaced_keys(names: Iterable[str], section: str) -> None:
+    for name in names:
+        if name in _KEYS:
+            raise ValueError(
+                f"{name} stands below [{section}], and so belongs to it; move it above"
+            )
+
+
 def _section(table: dict[str, Any], key: str, example: str) -> dict[str, Any]:
     section = table.get(key, {})
     if not isinstance(section, dict):
         raise ValueError(f"write [{key}] on a line, and below it lines such as {example}")
-    for name in section:
-        if name in _KEYS:
-            raise ValueError(f"{name} stands below [{key}], and so belongs to it; move it above")
+    _refuse_misplaced_keys(section, key)
     return section
 
 
 def _constraints(table: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """Each one's name, text and place."""
+    """Each constraint's name, its text, and its place in the file for an error message."""
     if not isinstance(table.get("subject_to"), dict):
         for number, text in enumerate(_texts(table, "subject_to"), 1):
             yield "", text, f"subject_to entry {number}"
@@ -87,11 +93,10 @@ class _TableReader:
         for number, (relation, formula) in enumerate(parts, 1):
             if not relation:
                 raise FormulaError(f"{where}, {text!r}, has no relation; add = 0, <= 0 or >= 0")
-            is_chain = len(parts) > 1
-            label = name and name + f".{number}" * is_chain
-            self.rows.add(
-                relation, formula, label, text.strip() + f" (relation {number})" * is_chain
-            )
+            label, shown = name, text.strip()
+            if len(parts) > 1:  # a chain such as 0 <= x <= 1
+                label, shown = f"{name}.{number}" if name else "", f"{shown} (relation {number})"
+            self.rows.add(relation, formula, label, shown)
 
     def _add_pair(self, name: str, sides: list[str], where: str) -> None:
         parsed = [self.parser.constraint(side, where) for side in sides]
@@ -126,7 +131,7 @@ class _TableReader:
         value = self.table["start"]
         if isinstance(value, dict):
             if unknown := sorted(value.keys() - names):
-                _section({"start": dict.fromkeys(unknown)}, "start", "")
+                _refuse_misplaced_keys(unknown, "start")
                 raise UnknownName("variable in start", unknown[0], names)
             value = [value.get(name, 0) for name in names]
         if not isinstance(value, list) or len(value) != len(names):

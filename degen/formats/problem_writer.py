@@ -9,7 +9,7 @@ from degen.numerics.arrays import Array
 
 
 def problem_text(problem: Problem, start: Array, comment: str = "") -> str:
-    """JSON's strings and numbers are TOML's too."""
+    """The TOML text. json writes its strings and numbers, which are the same in both formats."""
     texts = [problem.evaluator.formulas.function_text(i) for i in range(1 + len(problem.labels))]
     rows = (f"{text} {'=' if i < problem.n_eq else '<='} 0" for i, text in enumerate(texts[1:]))
     lines = [

@@ -161,6 +161,7 @@ class Results:
 
 
 def concatenate(parts: Sequence[Results]) -> Results:
+    """The runs of several batches as one batch."""
     x, y, status, nit, residual = (
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("x", "y", "status", "nit", "residual")

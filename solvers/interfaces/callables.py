@@ -17,13 +17,21 @@ from solvers.interfaces.differences import Stencil
 from solvers.interfaces.scipy_forms import Function, dense, read_bounds, read_constraints
 
 # A start below this, and not 0, hints at a variable's units, which its differences must respect.
-_SMALL_START, _SMALLEST_LENGTH = 1e-2, 1e-12
+_SMALL_START = 1e-2
+# A variable that falls below this fraction of its length may need a shorter one.
+_SHRUNKEN = 1e-2
+# No variable's length is taken to be less than this.
+_SMALLEST_LENGTH = 1e-12
 # Second differences are kept while x stays this near, relative to each variable's length.
 _SAME_CURVATURE = 1e-5
-_LARGEST_OFFSET = 1e8
-# Derivatives are checked this far from x, where a slip is less likely to vanish. An entry is wrong
-# if it is off by this share of its row.
-_BESIDE, _WRONG_SHARE = 1e-2, 1e-3
+# The objective is taken to lose at most half of its digits to cancellation.
+_LARGEST_CANCELLATION = 1e8
+# Derivatives are checked this far from x, where a mistake in them is less likely to vanish.
+_CHECKING_DISTANCE = 1e-2
+# An entry is wrong if it is off by this fraction of its row,
+_WRONG_FRACTION = 1e-3
+# and by this many times the gap between forward and central differences.
+_ERROR_MARGIN = 10
 
 
 class _Sample:
@@ -35,8 +43,8 @@ class _Sample:
 
     def _stencil(self, function: Callable[[Array], Array], value: Array) -> Stencil:
         model = self._model
-        offset = model.offset if self._function is model.objective_function else 1.0
-        return Stencil(function, self.x, value, model.lengths(self.x), model.box, offset)
+        cancellation = model.cancellation if self._function is model.objective_function else 1.0
+        return Stencil(function, self.x, value, model.lengths(self.x), model.box, cancellation)
 
     def _given_jacobian(self, x: Array) -> Array:
         function, n = self._function, len(x)
@@ -49,7 +57,7 @@ class _Sample:
         return matrix.reshape(shape)
 
     def _as_sparse(self, value: Any, shape: tuple[int, int], what: str) -> Any:
-        """A copy, since a function may return one matrix again and again."""
+        """The value as a new CSR matrix, since a function may write into the one it returned."""
         given = value if scipy.sparse.issparse(value) else np.atleast_2d(dense(value, len(self.x)))
         if given.shape != shape:
             name = self._function.name
@@ -75,11 +83,13 @@ class _Sample:
         return self._given_jacobian(self.x) if is_given else self.of_values.forward()
 
     def first(self) -> Array:
+        """The Jacobian: the supplied one, or else forward or central differences."""
         is_central = self._model.is_precise and not callable(self._function.jacobian)
         return self.of_values.central() if is_central else self._rough_first
 
     @cached_property
     def second(self) -> Array:
+        """Each entry's Hessian, from the highest derivatives that are supplied."""
         function, n = self._function, len(self.x)
         if callable(function.hessian):
             weights = np.eye(len(self.value))
@@ -93,11 +103,12 @@ class _Sample:
 
 
 class CallableModel:
-    """The solvers' view of such a problem. The functions are called only within the bounds."""
+    """A problem in scipy's form, as the solvers see it. Its functions are called within bounds."""
 
     def __init__(self, objective: Function, x0: Array, bounds: Any, constraints: Any) -> None:
         self.n, self.box = len(x0), read_bounds(bounds, len(x0))
         self.objective_function, self._groups = objective, read_constraints(constraints)
+        self._given_groups = list(self._groups)
         if bounds is not None:
             identity = scipy.sparse.eye_array(self.n, format="csr")
             self._groups.append(
@@ -116,7 +127,7 @@ class CallableModel:
         self.has_hessian = all(callable(f.hessian) for f in curved)
         self._uses_differences = not all(callable(f.jacobian) for f in curved)
         # The objective's size over its variation: differences lose that factor to rounding.
-        self.offset, self._variation = 1.0, 0.0
+        self.cancellation, self._variation = 1.0, 0.0
         self._curvatures: tuple[Array, Curvatures] | None = None
         self._start = self.inside(x0)
 
@@ -125,20 +136,19 @@ class CallableModel:
         """Whether all derivatives are given, and some come as sparse matrices."""
         if self._uses_differences or not self.has_hessian:
             return False
-        given = [
-            group.jacobian(self._start.copy()) for group in self._groups if group.name != "bounds"
-        ]
+        given = [group.jacobian(self._start.copy()) for group in self._given_groups]
         given.append(self.objective_function.hessian(self._start.copy(), np.ones(1)))
         return any(map(scipy.sparse.issparse, given))
 
     def _stacked(self, side: str) -> Array:
+        """This attribute of the constraint groups, with one entry for each of their values."""
         pairs = zip(self._groups, self._sizes, strict=True)
         return np.concatenate(
             [[], *(np.broadcast_to(np.ravel(getattr(g, side)), k) for g, k in pairs)]
         )
 
     def _arrange_rows(self) -> None:
-        """Equalities first, then the lower limits, then the upper ones."""
+        """Turn lower <= value <= upper into rows: equalities, lower limits, and upper limits."""
         lower, upper = self._stacked("lower"), self._stacked("upper")
         if not (lower <= upper).all():
             raise ValueError("a constraint's lower bound exceeds its upper bound, or is nan")
@@ -151,7 +161,7 @@ class CallableModel:
         self.linear_rows = self._stacked("is_linear")[self._rows] > 0
 
     def _find_bound_rows(self, *, has_bounds: bool) -> BoundRows:
-        first = sum(self._sizes) - self.n * has_bounds
+        first = sum(self._sizes) - (self.n if has_bounds else 0)
         rows = np.flatnonzero(self._rows >= first)
         places = rows, self._rows[rows] - first, self._signs[rows], self._levels[rows]
         return BoundRows(self.n, self.n_eq, len(self._rows), *places)
@@ -161,19 +171,19 @@ class CallableModel:
         """The relative error of the first derivatives."""
         if not self._uses_differences:
             return EPSILON
-        return float((EPSILON * self.offset) ** (2 / 3 if self.is_precise else 1 / 2))
+        return float((EPSILON * self.cancellation) ** (2 / 3 if self.is_precise else 1 / 2))
 
     def sharpen(self, x: Array) -> bool:
-        """Turn to central differences, with steps that suit x; whether that changes anything."""
+        """Turn to central differences, with steps that suit x. Returns whether that is a change."""
         changes, self.is_precise = self._uses_differences and not self.is_precise, True
         for function in (self.objective_function, *self._groups):
             if callable(function.jacobian) or function.is_linear:
                 continue
             # A variable that has become small may be so by its units.
-            for i in np.flatnonzero(abs(x) < _SMALL_START * self._least_lengths).tolist():
-                share = self._sample(function, x).of_values.fitting_share(i)
-                if share < 1 and self._least_lengths[i] > _SMALLEST_LENGTH:
-                    self._least_lengths[i] *= share
+            for i in np.flatnonzero(abs(x) < _SHRUNKEN * self._least_lengths).tolist():
+                fraction = self._sample(function, x).of_values.fitting_fraction(i)
+                if fraction < 1 and self._least_lengths[i] > _SMALLEST_LENGTH:
+                    self._least_lengths[i] *= fraction
                     self._samples.clear()
                     self._curvatures, changes = None, True
         return changes
@@ -182,10 +192,12 @@ class CallableModel:
         return np.clip(x, *self.box)
 
     def lengths(self, x: Array) -> Array:
+        """Each variable's typical size, to which the steps of the differences are relative."""
         return np.maximum(abs(x), self._least_lengths)
 
     def call(self, function: Function, x: Array) -> Array:
-        self.evaluations += function is self.objective_function
+        if function is self.objective_function:
+            self.evaluations += 1
         return np.array(function.value(x.copy()), dtype=float).ravel()
 
     def _sample(self, function: Function, x: Array) -> _Sample:
@@ -195,6 +207,7 @@ class CallableModel:
         return last
 
     def _select(self, blocks: list[Array], *shape: int) -> Array:
+        """The groups' values or Jacobians, in the order and with the signs of our rows."""
         stacked = np.concatenate([np.zeros((0, *shape)), *blocks])[self._rows]
         return np.asarray(stacked * self._signs.reshape(-1, *[1] * len(shape)))
 
@@ -208,9 +221,8 @@ class CallableModel:
         value, gradient = self.objective(x), self._sample(self.objective_function, x).first()[0]
         if not callable(self.objective_function.jacobian):
             self._variation = np.fmax(self._variation, abs(gradient) @ self.lengths(x))
-            self.offset = min(
-                _LARGEST_OFFSET, max(1, abs(value) / (self._variation or abs(value) or 1))
-            )
+            ratio = abs(value) / self._variation if self._variation else 1.0
+            self.cancellation = min(_LARGEST_CANCELLATION, max(1, ratio))
         return np.asarray(gradient)
 
     def constraints(self, x: Array) -> Array:
@@ -267,16 +279,18 @@ class CallableModel:
 
     def wrong_derivatives(self, x: Array) -> list[str]:
         """The supplied entries that differ clearly from differences, a little way off x."""
-        move = _BESIDE * self.lengths(x) * np.random.default_rng(0).uniform(-1, 1, self.n)
+        move = (
+            _CHECKING_DISTANCE * self.lengths(x) * np.random.default_rng(0).uniform(-1, 1, self.n)
+        )
         found = []
         for function in (self.objective_function, *self._groups):
             if callable(function.jacobian) and not function.is_linear:
                 sample = _Sample(self, function, self.inside(x + move))
                 given, central = sample.first(), sample.of_values.central()
                 # Forward differences show how far the central ones can be trusted.
-                doubt = 10 * abs(central - sample.of_values.forward())
-                doubt += _WRONG_SHARE * abs(central).max(axis=1, keepdims=True)
-                for i, j in np.argwhere(abs(given - central) > doubt).tolist():
+                error_bound = _ERROR_MARGIN * abs(central - sample.of_values.forward())
+                error_bound += _WRONG_FRACTION * abs(central).max(axis=1, keepdims=True)
+                for i, j in np.argwhere(abs(given - central) > error_bound).tolist():
                     place = (
                         f"entry {j}"
                         if function is self.objective_function

@@ -12,7 +12,7 @@ from degen.numerics.arrays import Array
 
 
 def dense(value: Any, n: int) -> Array:
-    """A copy, since a function may return one array again and again."""
+    """The value as a new dense array, since a function may write into the one that it returned."""
     if hasattr(value, "toarray"):
         value = value.toarray()
     elif hasattr(value, "matvec"):
@@ -62,13 +62,14 @@ def _constraint(given: Any, name: str) -> Function:
 
 
 def read_constraints(given: Any) -> list[Function]:
+    """A function for each constraint, from None, one constraint, or several."""
     is_many = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
     listed = given if is_many else [] if given is None else [given]
     return [_constraint(entry, f"constraint {i}") for i, entry in enumerate(listed)]
 
 
 def read_bounds(given: Any, n: int) -> tuple[Array, Array]:
-    """None and nan, which numpy makes of None, mean no bound."""
+    """(lower, upper), from pairs or a Bounds object. Both None and nan mean no bound."""
     if given is None:
         return np.full(n, -np.inf), np.full(n, np.inf)
     try:

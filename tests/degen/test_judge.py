@@ -107,5 +107,41 @@ def test_a_generated_program_is_what_it_says(problem):
     if problem.outcome == "solvable":
         assert degen.analyze(problem, problem.solution.x).verdict
     result = solvers.solve(problem, problem.start)
-    testing.assert_sound(problem, result)
+    assert testing.assert_sound(problem, result).kind == "right"
     assert not result.success or problem.outcome == "solvable"
+
+
+@pytest.mark.parametrize("size", [1, 1e4, 1e8])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_regular_system_is_feasible_in_any_units(seed, size):
+    rng = np.random.default_rng(seed)
+    (a, b), (c, d) = rng.integers(1, 99, (2, 2)) / 10
+    e, f = size * rng.integers(10, 99, 2) / 70
+    rows = [f"{a}*x + {b}*y = {e}", f"{c}*x - {d}*y = {f}", f"{2 * a}*x + {2 * b}*y = 2*{e}"]
+    found = degen.judge(Problem("x^2 + y^2", rows), {"claim": "infeasible"})
+    assert found.kind == "false infeasibility"
+
+
+@pytest.mark.parametrize("x", [None, [0, 0], [1e17, -1e17]])
+@pytest.mark.parametrize(
+    ("equalities", "inequalities", "kind"),
+    [
+        (["x + y = 1", "x + y = 2"], [], "right"),
+        (["0.1*x + 0.2*y = 1e9"], ["0.3*x + 0.6*y <= 2e9", "x <= 7"], "right"),
+        ([], ["x + y <= 0", "x >= 1", "y >= 0", "sin(x) <= y"], "right"),
+        (["sqrt(2)*x + y = 1", "2*x + sqrt(2)*y = 1"], [], "right"),
+        # In floats these rows are parallel, and yet they meet, at y = 1e20.
+        (["x + y = 1", "x + 1.00000000000000000001*y = 2"], [], "gave up"),
+        # This is infeasible, though the rounding of a huge x could explain its violation.
+        ([], ["x + y <= 0", "(x + y - 1)^2 <= 0.25"], "gave up"),
+    ],
+)
+def test_infeasibility_is_right_only_with_a_proof(equalities, inequalities, kind, x):
+    problem = Problem("x^2 + y^2", equalities, inequalities)
+    found = degen.judge(problem, {"x": x, "claim": "infeasible"})
+    assert found.kind == kind, found
+
+
+def test_the_evidence_names_the_constraints_that_conflict():
+    problem = Problem("x", [], ["x <= 0", "y <= 5", "x >= 1"])
+    assert degen.judge(problem, {"claim": "infeasible"}).evidence.endswith("g1 and g3")

@@ -46,12 +46,53 @@ def test_second_derivatives_are_counted(name):
     assert result.counts["hessian"] >= result.nit > 0
 
 
-def test_the_last_iterate_survives_an_error_of_uno():
+class FailingSolver:
+    """A CasADi solver that raises, as Uno's does, after it has written x if it has one."""
+
+    def __init__(self, x):
+        self._x, self._outputs = x, {}
+
+    def nnz_out(self, name):
+        return 1
+
+    def index_in(self, name):
+        return name
+
+    index_out = index_in
+
+    def buffer(self):
+        return self, self._run
+
+    def set_arg(self, name, data):
+        pass
+
+    def set_res(self, name, data):
+        self._outputs[name] = data
+
+    def stats(self):
+        return {"success": False, "return_status": "stale", "iter_count": 7}
+
+    def _run(self):
+        if self._x is not None:
+            for name, value in {"x": self._x, "lam_g": -1.0, "lam_x": 0.0}.items():
+                self._outputs[name][0] = value
+        raise RuntimeError("the solver failed")
+
+
+def test_the_last_iterate_survives_an_error_of_uno(monkeypatch):
+    problem = degen.get("is09-4.18")
+    monkeypatch.setattr(peers, "_casadi_solver", lambda *arguments: FailingSolver(1e-9))
+    run = peers.solve(problem, [3], solver="uno")
+    assert (run.status, run.success, *run.x, *run.y) == ("Algorithmic error", False, 1e-9, -1)
+    monkeypatch.setattr(peers, "_casadi_solver", lambda *arguments: FailingSolver(None))
+    with pytest.raises(RuntimeError, match="the solver failed"):
+        peers.solve(problem, [3], solver="uno")
+
+
+def test_uno_ends_near_critical_solutions_whether_or_not_it_fails():
     problems = [degen.disguise(p, seed=1) for p in degen.problems(critical=True, isolated=True)]
-    runs = [
-        (p, peers.solve(p, degen.random_start(p, seed=1).x, solver="uno", exhaustive=True))
+    distances = [
+        p.distance(peers.solve(p, degen.random_start(p, seed=1).x, solver="uno", exhaustive=True).x)
         for p in problems
     ]
-    failed = [p.distance(run.x) for p, run in runs if run.status == "Algorithmic error"]
-    assert failed
-    assert np.median(failed) < 1e-6
+    assert np.median(distances) < 1e-6
