@@ -17,7 +17,7 @@ import numpy as np
 import solvers
 from degen.checking.cases import Case, all_cases
 from degen.cli.common import find_problem, print_table, with_folders_listed
-from degen.judging.feasibility import violations
+from degen.kkt.measures import max_violation
 from degen.running.workers import available_cores, unordered_map
 from solvers.auto import divergence, endgame, sqp, strategies
 from solvers.auto.sparse import finish, interior, path
@@ -120,7 +120,7 @@ def run(task):
     with np.errstate(all="ignore"):
         is_accurate = result.residual <= ACCURATE * max(1, abs(problem.gradient(result.x)).max())
         value = float(problem.objective(result.x)) if is_an_answer else np.inf
-    is_feasible = violations(problem, result.x).max(initial=0) <= FEASIBLE
+    is_feasible = max_violation(problem.constraints(result.x), problem.n_eq) <= FEASIBLE
     gains = np.array([is_solved, is_feasible, is_solved and is_accurate], dtype=int)
     return task, used, gains, value, result.nit
 

@@ -13,7 +13,7 @@ import solvers
 from degen.adapters.pyomo_import import general_form
 from degen.answers.statuses import OURS, to_pyomo
 from degen.errors import require
-from degen.judging.feasibility import is_feasible
+from degen.judging.measures import is_feasible
 from degen.model.problem import Notes
 from solvers.interfaces.ampl_options import note_on, sort_options
 

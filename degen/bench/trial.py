@@ -17,8 +17,8 @@ from degen.collection.starts import Start
 from degen.facts import plain
 from degen.judging.assessment import assess
 from degen.judging.judgement import judge_answer
+from degen.judging.measures import fitting_multiplier, least_ipopt_error, least_residual
 from degen.judging.traps import trap_at
-from degen.judging.usual_test import fitting_multiplier, least_residual, usual_error
 from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
 from degen.numerics.arrays import Array
@@ -126,7 +126,7 @@ def trial(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> Ro
         "feasibility": found.feasibility,
         "residual": found.residual,
         "least_residual": min(found.residual, least_residual(problem, x)),
-        "usual_error": min(usual_error(problem, x, z) for z in (y, fitting_multiplier(problem, x))),
+        "usual_error": least_ipopt_error(problem, x, y, fitting_multiplier(problem, x)),
         "other_solution": found.other_solution,
         "solution_distance": found.solution_distance,
         "near_critical": found.near_critical,

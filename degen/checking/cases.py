@@ -12,7 +12,7 @@ from degen import collection
 from degen.collection.edge_cases import edge_cases
 from degen.collection.starts import Start, random_start
 from degen.errors import UnknownName
-from degen.judging.feasibility import violations
+from degen.kkt.measures import max_violation
 from degen.model.problem import Problem
 
 # Two starts find most of what ten do, and keep a check within a minute.
@@ -47,7 +47,7 @@ TRAITS: dict[str, Callable[[Problem, np.ndarray], object]] = {
     "dependent-equalities": _has_dependent_equalities,
     "empty-rows": _has_empty_rows,
     "huge-constants": _has_huge_constants,
-    "feasible-start": lambda p, x: p.labels and not violations(p, x).any(),
+    "feasible-start": lambda p, x: p.labels and not max_violation(p.constraints(x), p.n_eq),
     "vanishing-gradients": lambda p, x: (
         not (p.gradient(x).any() and p.jacobian(x).any(axis=1).all())
     ),

@@ -1,4 +1,8 @@
-"""Judge a solver's answer without trusting the solver."""
+"""Measure a solver's x, y and iterates, whatever the solver claims of them.
+
+The analysis gives a `Verdict` on a point. An `Assessment` adds the distances, the residual and the
+rate. `judge` then sets that beside the solver's claim, and gives a `Judgement`.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,9 @@ from degen.analysis import DEFAULT_TOL, Analysis, Verdict, analyze
 from degen.analysis.analysis import is_too_large
 from degen.analysis.linear.arithmetic import in_passing
 from degen.errors import LimitExceeded, NotSmooth, Undecided
+from degen.judging.measures import ROUNDING_UNITS, least_residual
 from degen.judging.rates import Rate, observed_rate
-from degen.judging.usual_test import least_residual
+from degen.kkt.measures import max_violation
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points, is_precise, norm
 from degen.numerics.rank import EPSILON
@@ -28,14 +33,25 @@ from degen.numerics.tolerance import (
     passing_tol,
 )
 
-NEAR_SOLUTION = 0.1
-NEAR_CRITICAL = 0.01
+# Within this distance of a known solution, y is compared with that solution's multipliers.
+_NEAR_SOLUTION = 0.1
+# y is near a critical multiplier within this distance, relative to max(1, |y|).
+_NEAR_CRITICAL = 0.01
 # This close to the listed solutions of the collection, there are no others.
 _LISTED_IN_FULL = 1e-3
-_ROUNDINGS = 8
-_MISSED = "it is further than tol from the known solution beside it"
+# Iterates this close to a listed solution are heading for it, and not for a family beside it.
+_AT_LISTED_SOLUTION = 1e-3
+# The limit of the iterates is sought at most this far from the last one.
+_FURTHEST_LIMIT = 0.1
+# Iterates that show no rate diverge if each of this many last steps led further from the start.
+_OUTWARD_STEPS = 4
 _UNEXAMINED = Verdict("undecided", "it was not examined")
+# From x and tol to the verdict on x and, where an analysis gave a yes, that analysis.
 Examiner = Callable[[tuple[float, ...], float], tuple[Verdict, Analysis | None]]
+
+
+class NearMiss(Verdict):
+    """A "no" whose only reason is that the known solution beside x is further away than tol."""
 
 
 @dataclass(frozen=True)
@@ -81,17 +97,17 @@ class Assessment:
         if not math.isfinite(self.feasibility):
             return "stopped at a point where the problem is not finite"
         if self.other_solution:
-            kind = f"{'strict ' * self.verdict.is_strict}local minimiser"
-            unlisted = " that is not among the known solutions" * (self.distance is not None)
+            kind = "strict local minimiser" if self.verdict.is_strict else "local minimiser"
+            unlisted = "" if self.distance is None else " that is not among the known solutions"
             parts = [f"stopped {self.solution_distance:.1e} from a {kind}{unlisted}"]
         elif self.distance is None:
             parts = [f"stopped at a point that is {self.verdict}"]
         else:
             parts = [f"stopped {self.distance:.1e} from the solution"]
-            if not self.verdict and not self.verdict.reason.startswith(_MISSED):
-                parts.append(f"that point is {self.verdict}")
-            elif not self.verdict:
+            if isinstance(self.verdict, NearMiss):
                 parts.append(f"a tol of {passing_tol(self.distance):g} would pass")
+            elif not self.verdict:
+                parts.append(f"that point is {self.verdict}")
         parts.append(
             f"the violation is {self.feasibility:.1e} and the KKT residual {self.residual:.1e}"
         )
@@ -101,22 +117,17 @@ class Assessment:
             parts.append(f"the multiplier is critical ({self.critical_distance:.1e} from one)")
         elif self.multiplier_distance is not None:
             parts.append(f"y is {self.multiplier_distance:.1e} from the multiplier set")
-        return "; ".join([*parts, *([str(self.rate)] if self.rate else [])])
+        if self.rate is not None:
+            parts.append(str(self.rate))
+        return "; ".join(parts)
 
 
 def _has_proved_solutions(problem: Problem) -> bool:
     return bool(problem.notes.points) and problem.notes.points[0].is_minimiser
 
 
-def excess_and_reach(problem: Problem, x: Array, tol: float) -> tuple[Array, Array]:
-    """For each constraint, |h| or g, and how much of it a move by tol or rounding could explain."""
-    values, jacobian = problem.constraints(x), problem.jacobian(x, sparse=True)
-    excess = np.append(abs(values[: problem.n_eq]), values[problem.n_eq :])
-    rounding = _ROUNDINGS * EPSILON * (abs(jacobian) @ abs(x))
-    return excess, tol * np.sqrt(jacobian.power(2).sum(axis=1)) + rounding
-
-
 def _is_within_allowances(problem: Problem, x: Array, tol: float) -> bool:
+    """Whether x is within tol of a known solution once its large variables may be off by more."""
     if not allowances(x, tol).any():
         return False
     points: list[ArrayLike] = [point.x for point in problem.notes.points]
@@ -125,13 +136,14 @@ def _is_within_allowances(problem: Problem, x: Array, tol: float) -> bool:
 
 
 def _examined(problem: Problem, x: Array, tol: float) -> tuple[Verdict, Analysis | None]:
-    """The verdict, and the analysis if one was needed and says yes."""
+    """The verdict on x, and its analysis if one was needed and says yes."""
     if _has_proved_solutions(problem):
         distance = float(problem.distance(x))
         if distance <= tol or _is_within_allowances(problem, x, tol):
             return Verdict("yes", "it is within tol of a known one", is_proved=True), None
         if distance <= _LISTED_IN_FULL and problem.notes.lists_all_nearby:
-            return Verdict("no", f"{_MISSED}; {near_miss(distance)}", is_proved=True), None
+            reason = "it is further than tol from the known solution beside it"
+            return NearMiss("no", f"{reason}; {near_miss(distance)}", is_proved=True), None
     try:
         analysis = analyze(problem, x, tol=min(max(tol, np.finfo(float).tiny), LARGEST_TOL))
         return analysis.verdict, analysis if analysis.verdict else None
@@ -140,42 +152,54 @@ def _examined(problem: Problem, x: Array, tol: float) -> tuple[Verdict, Analysis
 
 
 def _examiner(problem: Problem) -> Examiner:
-    """It remembers, since the last iterate is usually the answer, and a search is dear."""
+    """An examiner with a cache: the last iterate is usually x, and an analysis is expensive."""
     return lru_cache(typed=True)(lambda x, tol: _examined(problem, np.array(x), tol))
 
 
-def _reference(problem: Problem, x: Array) -> Analysis | None:
+def _nearby_solution(problem: Problem, x: Array) -> Analysis | None:
     """The analysis of the known solution that x is near, if any."""
     distance = problem.distance(x)
-    if distance > NEAR_SOLUTION or is_too_large(problem):
+    if distance > _NEAR_SOLUTION or is_too_large(problem):
         return None
     nearest: Analysis = min(problem.solutions, key=lambda s: float(norm(x - np.asarray(s.x))))
     # Close to the tip of a family of solutions, the iterates are heading for the tip.
-    if norm(x - np.asarray(nearest.x)) <= max(_LISTED_IN_FULL, 2 * distance):
+    if norm(x - np.asarray(nearest.x)) <= max(_AT_LISTED_SOLUTION, 2 * distance):
         return nearest
     piece = min(problem.solution_pieces, key=lambda p: float(p.distance(x)))
     return analyze(problem, piece.project(x))
 
 
 def _iterates(problem: Problem, iterates: ArrayLike) -> tuple[Array, float]:
-    """The checked iterates, and the error below which they are rounding."""
+    """The iterates as an array, and the size below which an error in them is rounding noise."""
     points = as_points(iterates, problem.n, "iterates")
     if points.ndim != 2 or not len(points):
         raise ValueError(f"iterates must have shape (steps, {problem.n}); got {points.shape}")
     epsilon = float(mpmath.mp.eps) if is_precise(points) else EPSILON
-    return points, _ROUNDINGS * epsilon * max(1.0, float(abs(points[-1]).max()))
+    return points, ROUNDING_UNITS * epsilon * max(1.0, float(abs(points[-1]).max()))
 
 
 def _rate_of_steps(points: Array, floor: float) -> Rate:
-    """Without a limit to measure from: steps shrink at the rate of the errors."""
+    """The rate at which the steps shrink, which is that of the errors and needs no known limit."""
     steps = norm(np.diff(points, axis=0)).astype(float)
-    rate, sizes = observed_rate(steps, floor), norm(points - points[0]).astype(float)
+    rate = observed_rate(steps, floor)
     if rate.kind == "finite":
         return Rate("stalled", 1.0)
-    keeps_going = rate.kind in ("stalled", "diverging", "none") and len(steps) > 1
-    if keeps_going:
-        return Rate("diverging" if (np.diff(sizes)[-4:] > 0).all() else "none", rate.ratio)
+    steps_do_not_shrink = rate.kind in ("stalled", "diverging", "none") and len(steps) > 1
+    if steps_do_not_shrink:
+        from_start = norm(points - points[0]).astype(float)
+        moves_outward = (np.diff(from_start)[-_OUTWARD_STEPS:] > 0).all()
+        return Rate("diverging" if moves_outward else "none", rate.ratio)
     return rate
+
+
+def _distance_to_limit(points: Array, rate: Rate) -> float:
+    """An estimate of the way that is left: twice the sum of the steps to come at this rate."""
+    step = float(norm(points[-1] - points[-2])) if len(points) > 1 else 0.0
+    if rate.kind == "sublinear":
+        return 2 * step * len(points)
+    if rate.kind in ("linear", "superlinear"):
+        return 2 * step * max(1, rate.ratio / (1 - rate.ratio))
+    return 2 * step
 
 
 def approach(
@@ -186,16 +210,11 @@ def approach(
     points, floor = _iterates(problem, iterates)
     last, by_steps = points[-1].astype(float), _rate_of_steps(points, floor)
     if not np.isfinite(last @ last):
-        return Rate("none" if np.isnan(last).any() else "diverging"), Verdict(
-            "no", "it is not finite"
-        )
-    # The rest of the way is about the sum of the steps to come.
-    step = float(norm(points[-1] - points[-2])) if len(points) > 1 else 0.0
-    ratio = by_steps.ratio if by_steps.kind in ("linear", "superlinear") else 0.5
-    rest = len(points) if by_steps.kind == "sublinear" else max(1, ratio / (1 - ratio))
+        rate = Rate("none" if np.isnan(last).any() else "diverging")
+        return rate, Verdict("no", "it is not finite")
     verdict, limit = examine(tuple(last), tol)
-    if not verdict and 2 * step * rest > tol:
-        verdict, limit = examine(tuple(last), min(2 * step * rest, NEAR_SOLUTION))
+    if not verdict and (remaining := _distance_to_limit(points, by_steps)) > tol:
+        verdict, limit = examine(tuple(last), min(remaining, _FURTHEST_LIMIT))
     if limit is not None:
         return observed_rate(norm(points - np.asarray(limit.refined)), floor), verdict
     if verdict or (problem.notes.points and by_steps.kind not in ("superlinear", "stalled")):
@@ -204,6 +223,7 @@ def approach(
 
 
 def _with_multiplier_facts(found: Assessment, solution: Analysis, y: Array) -> Assessment:
+    """The assessment with the distances from y to the solution's multipliers, where decided."""
     try:
         found = replace(found, multiplier_distance=solution.multipliers.distance(y))
         if solution.critical.is_empty is None:
@@ -212,7 +232,7 @@ def _with_multiplier_facts(found: Assessment, solution: Analysis, y: Array) -> A
             distance = solution.critical.distance(y)
     except (LimitExceeded, Undecided):
         return found
-    is_near = bool(distance <= NEAR_CRITICAL * max(1.0, float(norm(y))))
+    is_near = bool(distance <= _NEAR_CRITICAL * max(1.0, float(norm(y))))
     return replace(found, critical_distance=distance, near_critical=is_near)
 
 
@@ -262,7 +282,8 @@ def assess(
         rate = None if iterates is None else approach(problem, iterates, tol, examine)[0]
         values, inside = problem.constraints(point), point.clip(*problem.bounds)
         if np.isnan(problem.objective(point) + values.sum()) and norm(inside - point) <= tol / 2:
-            # A solver may stop just outside a bound, where the formulas are undefined.
+            # A solver may stop just outside a bound, where the formulas are undefined. The move
+            # inside uses up part of tol, whose type says whether it is the default.
             point, tol = inside, type(tol)(tol - float(norm(inside - point)))
             values = problem.constraints(point)
         if not np.isfinite(point @ point + values @ values) or np.isnan(problem.objective(point)):
@@ -274,19 +295,21 @@ def assess(
         )
         verdict, solution = examine(tuple(point), tol)
         distance = float(problem.distance(point)) if is_known else None
+        is_at_known = distance is not None and distance <= tol
+        solution_distance = distance if verdict else None
         found = Assessment(
             distance,
-            float(max(abs(values[: problem.n_eq]).max(initial=0), values.max(initial=0))),
+            max_violation(values, problem.n_eq),
             math.inf if math.isnan(residual) else float(residual),
-            other_solution=solution is not None and not (distance is not None and distance <= tol),
+            other_solution=solution is not None and not is_at_known,
             rate=rate,
             verdict=verdict,
-            solution_distance=solution.offset if solution else distance if verdict else None,
+            solution_distance=solution.offset if solution else solution_distance,
         )
         if duals is None or not np.isfinite(duals @ duals):
             return found
         if is_known and not found.other_solution:
-            solution = _reference(problem, point)
+            solution = _nearby_solution(problem, point)
         if solution is None or len(solution.problem.labels) != len(duals):
             return found
         return _with_multiplier_facts(found, solution, duals)

@@ -1,85 +1,114 @@
-"""Evidence against a claim of infeasibility: a feasible point, or a way to less violation."""
+"""Evidence against a claim of infeasibility: a feasible point, or a way to less violation.
+
+These are searches, so finding nothing shows nothing. `farkas` has the evidence for such a claim.
+"""
 
 from __future__ import annotations
 
+import mpmath
 import numpy as np
 
 from degen.analysis.analysis import is_too_large
+from degen.judging.measures import FEASIBILITY_TOL, ROUNDING_UNITS, explained_violation
+from degen.kkt.measures import violation
+from degen.kkt.projection import Linearization, project
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array
-from degen.numerics.nearest_point import nearest_point
-from degen.numerics.rank import COMPUTED
+from degen.numerics.arrays import Array, length, max_norm, precise
+from degen.numerics.rank import EPSILON
 
-# Newton's method seeks this violation, in at most so many steps.
-_FEASIBLE, _MOST_STEPS = 1e-13, 60
-# A move of this share of x must lower each violation, in all by the second share, and at a slope
-# that no solver takes for 0.
-_SHORT_MOVE, _LEAST_SHARE, _LEAST_SLOPE = 1e-2, 1e-3, 1e-3
+# A point that is shown as feasible violates no constraint by more than this, or than its rounding.
+_WITNESS_VIOLATION = 1e-13
+# Its violation is computed with this many digits, since floats may cancel it to 0 at a large x.
+_WITNESS_DIGITS = 50
+# The search for it takes at most this many Gauss-Newton steps.
+_MAX_STEPS = 60
+# A Hessian counts as positive semidefinite down to this fraction of its largest eigenvalue below 0.
+_EIGENVALUE_ROUNDING = 3e-14
+# A move toward less violation is at most this long, relative to max(1, |x|).
+_LONGEST_MOVE = 1e-2
+# It takes at least this fraction of the Gauss-Newton step,
+_LEAST_FRACTION = 1e-3
+# and along it the violation falls at this slope or more, which no solver takes for 0.
+_LEAST_SLOPE = 1e-3
+# The move violates a curved constraint that held, to second order. That may cost this fraction of
+# the decrease that is predicted for the largest violation.
+_CURVATURE_ALLOWANCE = 1e-2
 
 
-def violations(problem: Problem, x: Array) -> Array:
-    values = problem.constraints(x)
-    return np.append(abs(values[: problem.n_eq]), values[problem.n_eq :].clip(0))
-
-
-def is_feasible(problem: Problem, x: Array) -> bool:
-    return bool(np.isfinite(x).all() and violations(problem, x).max(initial=0) <= 1e-6)
-
-
-def is_convex(problem: Problem, function: int) -> bool:
-    """Only linear and quadratic functions are recognised. Function 0 is the objective."""
-    evaluator = problem.evaluator
+def _is_convex(problem: Problem, row: int) -> bool:
+    """Whether a constraint is linear, or is an inequality with a convex quadratic."""
+    evaluator, function = problem.evaluator, 1 + row  # function 0 is the objective
     if evaluator.is_linear[function]:
         return True
-    if not evaluator.is_quadratic[function] or 0 < function <= problem.n_eq:
+    if row < problem.n_eq or not evaluator.is_quadratic[function]:
         return False
-    weights = np.arange(1 + len(problem.labels)) == function
-    values = np.linalg.eigvalsh(problem.curvatures(np.zeros(problem.n)).weighted(1.0 * weights))
-    return bool(values[0] >= -(COMPUTED**1.5) * values[-1])
+    weights = np.zeros(1 + len(problem.labels))
+    weights[function] = 1
+    eigenvalues = np.linalg.eigvalsh(problem.curvatures(np.zeros(problem.n)).weighted(weights))
+    return bool(eigenvalues[0] >= -_EIGENVALUE_ROUNDING * eigenvalues[-1])
 
 
 def has_convex_constraints(problem: Problem) -> bool:
-    rows = range(1, 1 + len(problem.labels))
-    return not is_too_large(problem) and all(is_convex(problem, i) for i in rows)
+    """Whether all constraints are recognised as convex. A large problem's are not examined."""
+    rows = range(len(problem.labels))
+    return not is_too_large(problem) and all(_is_convex(problem, row) for row in rows)
 
 
-def _newton_step(problem: Problem, x: Array) -> Array | None:
-    """The shortest step onto the linearized constraints."""
-    values, rows, n_eq = problem.constraints(x), problem.jacobian(x), problem.n_eq
-    if not np.isfinite(values.sum() + rows.sum()):
+def _rounding_distance(x: Array) -> float:
+    return ROUNDING_UNITS * EPSILON * length(x)
+
+
+def _linearization(problem: Problem, x: Array) -> Linearization | None:
+    values, jacobian = problem.constraints(x), problem.jacobian(x)
+    if not np.isfinite(values.sum() + jacobian.sum()):
         return None
-    values, rows = np.append(values, -values[:n_eq]), np.vstack([rows, -rows[:n_eq]])
-    sizes = np.linalg.norm(rows, axis=1)
-    sizes[sizes == 0] = 1
-    room = COMPUTED * max(0, (values / sizes).max())
-    found = nearest_point(rows / sizes[:, None], room - values / sizes)
-    return None if found is None else found[0]
+    return Linearization(values, jacobian, problem.n_eq, _rounding_distance(x))
+
+
+def meets_constraints(problem: Problem, x: Array) -> bool:
+    """Whether x is feasible to rounding, and so can be shown to a solver that says infeasible.
+
+    That is far stricter than `measures.is_feasible`. A huge x gets no more than FEASIBILITY_TOL.
+    """
+    # The steps that led to x may each have missed a constraint by the rounding of x.
+    rounding = explained_violation(problem, x, _rounding_distance(x))
+    allowed = np.nan_to_num(rounding).clip(_WITNESS_VIOLATION, FEASIBILITY_TOL)
+    if not (violation(problem.constraints(x), problem.n_eq) <= allowed).all():
+        return False
+    with mpmath.workdps(_WITNESS_DIGITS):
+        values = problem.constraints(precise(x)).astype(float)
+    return bool((violation(values, problem.n_eq) <= allowed).all())
 
 
 def feasible_point(problem: Problem, x: Array | None) -> Array | None:
-    """One that is known, or else one that Newton's method finds from x."""
+    """A feasible point that is known, or that Gauss-Newton steps find from x or from the origin."""
     known = problem.notes.points[0].x if problem.notes.points else problem.notes.feasible
     if known is not None:
         return np.asarray(known, dtype=float)
-    point = x if x is not None and np.isfinite(x).all() else np.zeros(problem.n)
-    for _ in range(0 if is_too_large(problem) else _MOST_STEPS):
-        if violations(problem, point).max(initial=0) <= _FEASIBLE:
-            return point
-        if (step := _newton_step(problem, point)) is None:
-            break
-        point = point + step
+    starts = [np.zeros(problem.n)] if x is None else [x, np.zeros(problem.n)]
+    for start in starts:
+        found = project(
+            start,
+            linearize=lambda point: _linearization(problem, point),
+            move=lambda point, step: point + step,
+            has_arrived=lambda point, _: meets_constraints(problem, point),
+            max_steps=_MAX_STEPS,
+        )
+        if found is not None:
+            return found
     return None
 
 
 def less_violating(problem: Problem, x: Array) -> Array | None:
     """A point close by at which every violation is less, so that no choice of norm matters."""
-    step = None if is_too_large(problem) else _newton_step(problem, x)
+    linearization = None if is_too_large(problem) else _linearization(problem, x)
+    step = None if linearization is None else linearization.shortest_step()
     if step is None or not step.any():
         return None
-    before, length = violations(problem, x), abs(step).max()
-    share = min(0.5, _SHORT_MOVE * max(1, abs(x).max()) / length)
-    after = violations(problem, x + share * step)
-    # A curved constraint that held is broken to second order.
-    falls = after <= (1 - share / 2) * before + _SHORT_MOVE * share * before.max()
-    is_steep = share >= _LEAST_SHARE and before.max() >= _LEAST_SLOPE * length
-    return x + share * step if falls.all() and is_steep else None
+    # The linearization predicts that each violation falls by this fraction. Half of that must hold.
+    fraction = min(0.5, _LONGEST_MOVE * max(1, max_norm(x)) / max_norm(step))
+    moved = x + fraction * step
+    before, after = (violation(problem.constraints(point), problem.n_eq) for point in (x, moved))
+    allowed = (1 - fraction / 2) * before + _CURVATURE_ALLOWANCE * fraction * before.max()
+    is_steep = fraction >= _LEAST_FRACTION and before.max() >= _LEAST_SLOPE * max_norm(step)
+    return moved if is_steep and (after <= allowed).all() else None

@@ -25,7 +25,7 @@ from degen.cli.common import (
 from degen.errors import Undecided
 from degen.facts import verdict_facts
 from degen.formats.options import parse_options
-from degen.judging.feasibility import violations
+from degen.kkt.measures import max_violation
 from degen.numerics.arrays import Array, format_vector, norm
 from solvers.cli.common import (
     StartOption,
@@ -90,7 +90,7 @@ def _multiplier_text(problem: degen.Problem, y: Array) -> str:
 
 def _print_interrupted(problem: degen.Problem, watch: Watch, json: bool) -> None:
     x = np.asarray(watch.incumbent.best, dtype=float)
-    worst = violations(problem, x).max(initial=0)
+    worst = max_violation(problem.constraints(x), problem.n_eq)
     if json:
         objective = problem.objective(x) * (-1 if problem.maximize else 1)
         facts = {"problem": problem.name, "status": "interrupted", "variables": problem.variables}

@@ -51,7 +51,7 @@ def test_kinds(problem, answer, kind, evidence):
 
 
 @pytest.mark.parametrize(
-    ("y", "slip"),
+    ("y", "cause"),
     [
         ([2, 12], "the other sign convention, on the equalities"),
         ([-2, -12], "the other sign convention, on the inequalities"),
@@ -63,9 +63,9 @@ def test_kinds(problem, answer, kind, evidence):
         ([np.nan, 1], "they are not finite"),
     ],
 )
-def test_slips_are_named(y, slip):
+def test_errors_of_convention_are_named(y, cause):
     found = degen.judge(TWO, ([1, 2], y))
-    assert (found.kind, found.cause) == ("wrong multipliers", slip)
+    assert (found.kind, found.cause) == ("wrong multipliers", cause)
     with pytest.raises(AssertionError, match=r"y = \(-2, 12\) meets them"):
         testing.assert_sound(TWO, ([1, 2], y))
 
