@@ -12,12 +12,12 @@ import mpmath
 import numpy as np
 
 from degen.analysis import Analysis, Verdict
-from degen.analysis.linear.arithmetic import (
+from degen.analysis.linear.enumeration import (
     ENUMERATION_LIMIT,
     FEW_CASES,
     FEW_VARIABLES,
     enumeration_limit,
-    in_passing,
+    report_limit,
 )
 from degen.collection.stored import StoredFacts
 from degen.errors import LimitExceeded, Undecided
@@ -67,7 +67,7 @@ def analysis_facts(
             "is_empty": is_empty,
             **(_within_limit(lambda: _critical_facts(analysis, rows)) or {}),
         }
-    with in_passing(analysis.active):
+    with report_limit(analysis.active):
         facts = _facts(analysis, columns, rows)
     return dict(plain({"verdict": verdict, **facts, "critical": critical}))
 

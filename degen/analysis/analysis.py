@@ -1,4 +1,9 @@
-"""The facts about one point, gathered in one object."""
+"""`Analysis`, the public face of the package: the facts about one point, gathered in one object.
+
+It chooses the dense or the sparse back end by the problem's size, and then knows it only as an
+`Examination`. The facts that only a small problem has are computed from that back end's
+derivatives.
+"""
 
 from __future__ import annotations
 
@@ -12,21 +17,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degen.analysis.complementarity.mpcc import Complementarity
+from degen.analysis.examination import Examination
 from degen.analysis.large.examination import LargeExamination
-from degen.analysis.linear.arithmetic import (
+from degen.analysis.linear.arithmetic import Matrix
+from degen.analysis.linear.enumeration import (
     FEW_CASES,
     FEW_VARIABLES,
-    Arithmetic,
-    Matrix,
     enumeration_limit,
-    in_passing,
+    report_limit,
 )
-from degen.analysis.linear.polyhedron import MultiplierSet
 from degen.analysis.multipliers.critical import CriticalSet
 from degen.analysis.multipliers.curvature import is_positive_on_cone
-from degen.analysis.multipliers.dependence import dependent_basis, minimal_dependent_sets
-from degen.analysis.optimality.examination import Examination
-from degen.analysis.optimality.uniqueness import Flatness, flatness
+from degen.analysis.multipliers.dependence import minimal_dependent_sets
+from degen.analysis.multipliers.multiplier_set import MultiplierSet
+from degen.analysis.multipliers.two_regularity import (
+    are_constraints_two_regular,
+    is_lagrange_system_two_regular,
+)
+from degen.analysis.optimality.examination import DenseExamination
+from degen.analysis.optimality.uniqueness import Flatness
 from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.derivatives import LocalDerivatives, read_vector
 from degen.errors import LimitExceeded, Undecided
@@ -37,12 +46,21 @@ from degen.numerics.tolerance import DEFAULT_TOL, near_miss
 
 # Up to here the linear algebra is dense: at this size one factorization takes about a second.
 MAX_VARIABLES = 1000
+# A dense Jacobian has at most this many entries.
 _MAX_ENTRIES = 5 * MAX_VARIABLES**2
 
 
 def is_too_large(problem: Problem) -> bool:
-    """For the dense analysis."""
+    """Whether a problem is too large for dense linear algebra, and so gets the sparse analysis."""
     return problem.n > MAX_VARIABLES or problem.n * len(problem.labels) > _MAX_ENTRIES
+
+
+def _examine(problem: Problem, point: Matrix, tol: float) -> Examination:
+    """The back end that suits the problem's size."""
+    if not is_too_large(problem):
+        return DenseExamination(problem, point, tol)
+    size_limit = f"{MAX_VARIABLES} variables and {_MAX_ENTRIES} entries in the Jacobian"
+    return LargeExamination(problem, point.astype(float), tol, size_limit)
 
 
 class Analysis:
@@ -61,11 +79,10 @@ class Analysis:
     """
 
     _x: Vector
-    _value: Any
     _tol: float
     _given: Problem
     _known: KnownPoint | None
-    _examination: Examination | LargeExamination
+    _examination: Examination
 
     def __init__(
         self, problem: Problem, x: Any, tol: float = DEFAULT_TOL, known: KnownPoint | None = None
@@ -73,37 +90,20 @@ class Analysis:
         if not 0 < tol < 1:
             raise ValueError(f"tol must lie between 0 and 1; got {tol}")
         point = read_vector(x, problem.n, "x")
-        examination = (
-            LargeExamination(problem, point.astype(float), tol)
-            if is_too_large(problem)
-            else Examination(problem, point, tol)
-        )
         fields: dict[str, Any] = {
-            "_examination": examination,
+            "_examination": _examine(problem, point, tol),
             "_known": known,
             "_given": problem,
             "_tol": tol,
+            "_x": known.x if known else Vector(point.tolist()),
         }
-        fields |= {"_value": examination.value, "_x": known.x if known else Vector(point.tolist())}
         for name, field in fields.items():
             object.__setattr__(self, name, field)
 
     @property
-    def _large(self) -> LargeExamination | None:
-        return self._examination if isinstance(self._examination, LargeExamination) else None
-
-    @property
-    def _dense(self) -> Examination:
-        if isinstance(self._examination, LargeExamination):
-            raise LimitExceeded(
-                f"this fact needs the dense analysis, whose limit is {MAX_VARIABLES} variables and "
-                f"{_MAX_ENTRIES} entries in the Jacobian"
-            )
-        return self._examination
-
-    @property
     def _local(self) -> LocalDerivatives:
-        return self._dense.local
+        """The dense derivatives. For a large problem this raises LimitExceeded."""
+        return self._examination.local
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Analysis is immutable")
@@ -123,13 +123,13 @@ class Analysis:
 
     @property
     def value(self) -> Any:
-        """The objective there."""
-        return self._value
+        """The objective's value at x."""
+        return self._examination.value
 
     @property
     def is_exact(self) -> bool:
         """Whether the facts come from exact arithmetic."""
-        return bool((self._large or self._local).is_exact)
+        return bool(self._examination.is_exact)
 
     @property
     def tol(self) -> float:
@@ -139,7 +139,7 @@ class Analysis:
     @property
     def refined(self) -> Vector:
         """The point that the facts are about: x itself if it is exact, else one within ``tol``."""
-        return Vector((self._large or self._local).point.tolist())
+        return Vector(self._examination.point.tolist())
 
     @property
     def offset(self) -> float:
@@ -149,15 +149,17 @@ class Analysis:
     @property
     def close_calls(self) -> tuple[str, ...]:
         """The decisions that a slightly different ``tol``, or rounding, could change."""
-        calls = self._examination.close_calls
-        return tuple({call.partition(":")[0]: call for call in calls[::-1]}.values())[::-1]
+        texts: dict[str, str] = {}
+        for call in self._examination.close_calls:
+            texts.setdefault(call.decision, call.text)
+        return tuple(texts.values())
 
     @cached_property
     def verdict(self) -> Verdict:
         """Whether x is a local solution or, if it holds a float, within ``tol`` of one."""
         if self._known and self._known.is_minimiser:
             listed = Verdict("yes", "it is among the known solutions", is_proved=True)
-            return listed if self._large else self._dense.conditions or listed
+            return self._examination.proof_of_minimum() or listed
         verdict = self._examination.verdict
         if (missed := self.missed_solution) is None:
             return verdict
@@ -167,22 +169,13 @@ class Analysis:
     @cached_property
     def missed_solution(self) -> Analysis | None:
         """For a near miss, the analysis of the solution that lies a little beyond ``tol``."""
-        point = None if self._known or self._large else self._dense.missed_solution
+        point = None if self._known else self._examination.missed_solution
         return None if point is None else Analysis(self._given, point, self.tol)
 
     @cached_property
     def flat(self) -> Flatness | None:
         """The directions in which the solution is, or may be, not unique; else None."""
-        if self.verdict.is_strict:
-            return None
-        if self._large:
-            return self._large.flatness()
-        local = self._local
-        rows, signed = (list(local.active), local.inequalities)
-        if self.mpcc:
-            rows, signed = self.mpcc.branch(self.mpcc.pinned)
-        with np.errstate(all="ignore"):
-            return flatness(local, rows, signed)
+        return None if self.verdict.is_strict else self._examination.flatness()
 
     @property
     def is_global(self) -> bool | None:
@@ -197,25 +190,22 @@ class Analysis:
     @property
     def active(self) -> tuple[int, ...]:
         """The equalities and the active inequalities, by position in y."""
-        return (self._large or self._local).active
+        return self._examination.active
 
     @property
     def violated(self) -> tuple[int, ...]:
         """The constraints that x breaks. An infeasible point has no multipliers."""
-        return (self._large or self._local).violated
+        return self._examination.violated
 
     @property
     def weakly_active(self) -> tuple[int, ...]:
         """The active inequalities whose multiplier is always 0; () if there are no multipliers."""
-        if self._large:
-            return self._large.weakly_active
-        region = self._local.kkt
-        return () if region.is_empty else tuple(sorted(set(region.signed) - set(region.slack)))
+        return self._examination.weakly_active
 
     @property
     def rank(self) -> int:
-        """That of the active constraints' gradients."""
-        return (self._large or self._local).rank
+        """The rank of the active constraints' gradients."""
+        return self._examination.rank
 
     @property
     def licq(self) -> bool:
@@ -225,7 +215,7 @@ class Analysis:
     @property
     def mfcq(self) -> bool:
         """Whether no combination of active gradients with mu >= 0 vanishes."""
-        return (self._large or self._local).mfcq
+        return self._examination.mfcq
 
     @cached_property
     def dependent(self) -> tuple[tuple[int, ...], ...]:
@@ -235,25 +225,20 @@ class Analysis:
         )
         return tuple(tuple(self.active[i] for i in members) for members in found)
 
-    @cached_property
+    @property
     def dependent_basis(self) -> tuple[tuple[int, ...], ...]:
         """Small sets from `dependent`, one for each missing rank, from which all others follow."""
-        if self._large:
-            return self._large.dependent_basis
-        found = dependent_basis(self._local.arithmetic, self._local.jacobian[list(self.active)])
-        return tuple(tuple(self.active[i] for i in members) for members in found)
+        return self._examination.dependent_basis
 
-    @cached_property
+    @property
     def multipliers(self) -> MultiplierSet:
         """The set of Lagrange multipliers, which may be empty."""
-        if self._large:
-            return self._large.multipliers
-        return MultiplierSet(self._local.kkt, self._local.units, self._local.read_multiplier)
+        return self._examination.multipliers
 
     @cached_property
     def critical(self) -> CriticalSet:
         """The multipliers at which the Lagrangian's Hessian is singular along the constraints."""
-        return CriticalSet(self._local, self._local.kkt)
+        return CriticalSet(self._local, self._local.kkt_multipliers)
 
     @property
     def mpcc(self) -> Complementarity | None:
@@ -261,23 +246,26 @@ class Analysis:
         return self._examination.mpcc
 
     def _second_order(self, y: ArrayLike, strong: bool) -> bool:
+        """SOSC at y, or its ``strong`` form, which ignores the weakly active constraints."""
         local = self._local
         vector, arithmetic = local.read_multiplier(y)
-        if not self._local.kkt.contains(vector, arithmetic):
+        if not self._local.kkt_multipliers.contains(vector, arithmetic):
             return False
-        if local.kkt.dim == 0:  # y only approximates what is known better
-            vector, arithmetic = local.kkt.center, local.arithmetic
-        weak = [i for i in local.inequalities if not arithmetic.sign(vector[i])]
-        tight = [i for i in self.active if i not in weak]
-        return is_positive_on_cone(local, vector, arithmetic, tight, [] if strong else weak)
+        if local.kkt_multipliers.dim == 0:  # y only approximates what is known better
+            vector, arithmetic = local.kkt_multipliers.center, local.arithmetic
+        weakly_active = [i for i in local.active_inequalities if not arithmetic.sign(vector[i])]
+        strongly_active = [i for i in self.active if i not in weakly_active]
+        return is_positive_on_cone(
+            local, vector, arithmetic, strongly_active, [] if strong else weakly_active
+        )
 
     def sosc(self, y: ArrayLike) -> bool:
         """Whether y is a multiplier whose Hessian is positive on the critical cone."""
         return self._second_order(y, strong=False)
 
     def ssosc(self, y: ArrayLike) -> bool:
-        """Whether y is a multiplier whose Hessian is positive where the constraints with mu > 0 are
-        flat.
+        """Whether y is a multiplier whose Hessian is positive on the null space of the equalities
+        and of the constraints with mu > 0.
         """
         return self._second_order(y, strong=True)
 
@@ -288,32 +276,9 @@ class Analysis:
         With y it is that of the Lagrange system at (x, y), in a direction of size
         n + n_eq + n_ineq (i21, section 2).
         """
-        local, n, rows = self._local, self.problem.n, list(self.active)
-        along = read_vector(direction, n if y is None else n + local.count, "direction")
-        arithmetic = local.arithmetic_for(
-            along, *([] if y is None else [read_vector(y, local.count, "y")])
-        )
-        along, scales = arithmetic.array(along), np.append(local.lengths, local.units)
-        along = along / arithmetic.array(scales[: len(along)])
-        if along.dtype != object and along.any():
-            along /= np.linalg.norm(along)
-        first = arithmetic.array(local.jacobian[rows])
-        turn = arithmetic.array(local.curvatures(arithmetic).times(along[:n])[1:][rows])
         if y is None:
-            return _is_onto_cokernel(arithmetic, first, turn)
-        vector, corner = (
-            arithmetic.array(local.read_multiplier(y)[0]),
-            arithmetic.zeros(len(rows), len(rows)),
-        )
-        shift = along[n:] * np.isin(np.arange(local.count), rows).astype(int)
-        bend = local.third(vector, along[:n], arithmetic) + local.hessian(
-            shift, arithmetic, objective=0
-        )
-        return _is_onto_cokernel(
-            arithmetic,
-            np.block([[local.hessian(vector, arithmetic), first.T], [first, corner]]),
-            np.block([[bend, turn.T], [turn, corner]]),
-        )
+            return are_constraints_two_regular(self._local, direction)
+        return is_lagrange_system_two_regular(self._local, direction, y)
 
     def summary(self) -> dict[str, str]:
         """The facts in words, by heading. One that is past a limit says so."""
@@ -327,7 +292,7 @@ class Analysis:
 
         def dependent() -> str:
             try:
-                with in_passing(self.active):
+                with report_limit(self.active):
                     sets, more = self.dependent, ""
             except LimitExceeded:
                 sets, more = self.dependent_basis, ", and those that follow from these"
@@ -335,7 +300,7 @@ class Analysis:
 
         def multipliers() -> str:
             found = self.multipliers
-            with contextlib.suppress(LimitExceeded), in_passing(self.active):
+            with contextlib.suppress(LimitExceeded), report_limit(self.active):
                 return str(found)
             extent = "bounded" if found.is_bounded else "unbounded"
             return f"dimension {found.dim}, {extent}; its vertices and rays are not listed"
@@ -350,18 +315,17 @@ class Analysis:
         def mpcc() -> str:
             if self.mpcc is None:
                 return ""
-            parts = [
-                "strongly stationary"
-                if (kind := self.mpcc.stationarity) == "S"
-                else "not strongly stationary" + (f", but {kind}-stationary" if kind else ""),
-                f"MPCC-LICQ {answer(self.mpcc.licq)}",
-            ]
+            kind = self.mpcc.stationarity
+            stationarity = "strongly stationary" if kind == "S" else "not strongly stationary"
+            if kind not in ("S", None):
+                stationarity += f", but {kind}-stationary"
+            parts = [stationarity, f"MPCC-LICQ {answer(self.mpcc.licq)}"]
             if self.mpcc.multipliers.dim == 0:
                 parts.append(f"MPCC-SOSC {answer(self.mpcc.sosc())}")
             return "; ".join(parts)
 
         facts: dict[str, Callable[[], object]] = {
-            "point": lambda: format_vector(self.x, 12),
+            "point": lambda: format_vector(self.x, digits=12),
             "value": lambda: self.value,
             "violated": lambda: named(self.violated) if self.violated else "",
             "active": lambda: named(self.active),
@@ -389,9 +353,11 @@ class Analysis:
         return f"<Analysis of {self.problem.name} at {format_vector(self.x)}>"
 
 
-def is_settled(analysis: Analysis) -> bool:
-    """False where the sparse analysis found no stationary point, nor that there is none."""
-    return not analysis._large or analysis._large.is_refined
+def is_stationarity_decided(analysis: Analysis) -> bool:
+    """False where the sparse analysis found no stationary point, and did not show that there is
+    none.
+    """
+    return analysis._examination.is_stationarity_decided
 
 
 class KnownSolution(KnownPoint):
@@ -399,14 +365,6 @@ class KnownSolution(KnownPoint):
 
     def analysis(self, problem: Problem) -> Analysis:
         return Analysis(problem, self.x, known=self)
-
-
-def _is_onto_cokernel(arithmetic: Arithmetic, first: Matrix, second: Matrix) -> bool:
-    """Whether ``second`` maps the kernel of ``first`` onto a complement of its image."""
-    cokernel = arithmetic.nullspace(first.T)
-    return arithmetic.rank(cokernel.T @ second @ arithmetic.nullspace(first)) == int(
-        cokernel.shape[1]
-    )
 
 
 def analyze(problem: Problem, x: ArrayLike, *, tol: float = DEFAULT_TOL) -> Analysis:

@@ -6,7 +6,7 @@ import numpy as np
 
 from degen import wording
 from degen.analysis import Analysis
-from degen.analysis.analysis import is_settled, is_too_large
+from degen.analysis.analysis import is_stationarity_decided, is_too_large
 from degen.diagnosis import trials
 from degen.diagnosis.failures import constant_rows
 from degen.numerics.rank import COMPUTED, SVD
@@ -59,7 +59,7 @@ def effects(analysis: Analysis) -> list[str]:
             f"There are {problem.n_eq} equalities in {problem.n} variables, which many solvers "
             "refuse outright."
         )
-    is_clear = analysis.verdict.answer != "no" and is_settled(analysis)
+    is_clear = analysis.verdict.answer != "no" and is_stationarity_decided(analysis)
     return lines or ["Nothing is degenerate at this point."] * is_clear
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from degen import wording
 from degen.analysis import Analysis
-from degen.analysis.analysis import is_settled, is_too_large
-from degen.analysis.linear.arithmetic import enumeration_limit
+from degen.analysis.analysis import is_stationarity_decided, is_too_large
+from degen.analysis.linear.enumeration import enumeration_limit
 from degen.diagnosis import advice, causes, failures
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED, EPSILON, SVD
@@ -100,7 +100,7 @@ def _complementarity(analysis: Analysis) -> list[str]:
 
 def _multipliers(analysis: Analysis) -> list[str]:
     problem, multipliers = analysis.problem, analysis.multipliers
-    if multipliers.is_empty and not is_settled(analysis):
+    if multipliers.is_empty and not is_stationarity_decided(analysis):
         return ["No multipliers were found."]
     if multipliers.is_empty and analysis.mfcq:
         return ["No multipliers exist although MFCQ holds, so this point is not stationary."]

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from degen.analysis import DEFAULT_TOL, Analysis, Verdict, analyze
 from degen.analysis.analysis import is_too_large
-from degen.analysis.linear.arithmetic import in_passing
+from degen.analysis.linear.enumeration import report_limit
 from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.judging.measures import ROUNDING_UNITS, least_residual
 from degen.judging.rates import Rate, observed_rate
@@ -228,7 +228,7 @@ def _with_multiplier_facts(found: Assessment, solution: Analysis, y: Array) -> A
         found = replace(found, multiplier_distance=solution.multipliers.distance(y))
         if solution.critical.is_empty is None:
             return found
-        with in_passing(solution.active):
+        with report_limit(solution.active):
             distance = solution.critical.distance(y)
     except (LimitExceeded, Undecided):
         return found

@@ -1,4 +1,10 @@
-"""Finding complementarity: constraints that are sums of products of two inequalities."""
+"""Finding complementarity in a problem's formulas.
+
+If g_i <= 0 and g_j <= 0 are constraints, their product is nonnegative. So a further constraint that
+holds a positive combination of such products at or below 0 makes each (i, j) a complementarity
+pair. Formulas are compared as polynomials with exact coefficients, so that the relaxed x*y <= 1e-12
+is no complementarity.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +16,8 @@ from functools import cached_property
 
 import numpy as np
 
-from degen.analysis.linear.arithmetic import Exact, enumeration_limit
+from degen.analysis.linear.arithmetic import Exact
+from degen.analysis.linear.enumeration import enumeration_limit
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.errors import LimitExceeded
 from degen.kkt.multipliers import cone_multipliers
@@ -18,13 +25,20 @@ from degen.model.graph import PRODUCT, SUM, Node, Rational
 from degen.model.problem import Problem
 from degen.model.tape import Tape
 
+# Each pair is two inequalities, by position in y, of which one must be active.
 Pairs = tuple[tuple[int, int], ...]
 # A monomial is a sorted tuple of atoms: variables, and whatever else is no sum or product.
 Polynomial = dict[tuple[Node, ...], Rational]
 
-_MOST_TERMS, _HIGHEST_DEGREE = 20_000, 6
+# A product that would have more terms is not multiplied out, and becomes an atom.
+_MOST_TERMS = 20_000
+# So does a power with a higher exponent.
+_HIGHEST_DEGREE = 6
 # With more candidate products than this, only those are tried whose terms all occur.
-_FEW_PRODUCTS, _MOST_PRODUCTS = 70, 2000
+_FEW_PRODUCTS = 70
+# With more than this, the search raises LimitExceeded.
+_MOST_PRODUCTS = 2000
+# The exact test runs only if a fit in floats leaves less than this.
 _PLAUSIBLE_MISFIT = 1e-6
 
 
@@ -36,7 +50,9 @@ def _times(a: Polynomial, b: Polynomial) -> Polynomial:
 
 
 def _leading(polynomial: Polynomial) -> tuple[Node, ...]:
-    """In a graded order, so that a product's leading monomial is that of its factors'."""
+    """The leading monomial in a graded order, in which that of a product is the product of those of
+    its factors.
+    """
     return max(polynomial, key=lambda monomial: (len(monomial), monomial[::-1]))
 
 
@@ -48,7 +64,7 @@ def _normalized(polynomial: Polynomial) -> tuple[Rational, frozenset[tuple[objec
 
 
 class PairFinder:
-    """All comparisons are exact, so that the relaxed x*y <= 1e-12 is no complementarity."""
+    """Finds the pairs of one problem, and keeps the polynomials that it has multiplied out."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._graph = problem, problem.evaluator.formulas.graph
@@ -57,12 +73,15 @@ class PairFinder:
         self._constants = Tape()
 
     def _expand(self, root: Node) -> Polynomial:
-        for node in () if root in self._expanded else self._graph.reachable([root]):
-            if node not in self._expanded:
-                self._expanded[node] = self._polynomial(node)
+        """A formula as a polynomial in its atoms."""
+        if root not in self._expanded:
+            for node in self._graph.reachable([root]):
+                if node not in self._expanded:
+                    self._expanded[node] = self._polynomial(node)
         return self._expanded[root]
 
     def _polynomial(self, node: Node) -> Polynomial:
+        """One node as a polynomial, once its operands are expanded."""
         graph, (kind, operands, data) = self._graph, self._graph.nodes[node]
         if not graph.varies[node]:
             value = graph.value(node)
@@ -93,12 +112,14 @@ class PairFinder:
 
     @cached_property
     def _inequalities(self) -> dict[int, Polynomial]:
+        """The polynomial of each inequality that is not constant."""
         rows = range(self._problem.n_eq, len(self._roots))
         found = {i: self._expand(self._roots[i]) for i in rows}
         return {i: polynomial for i, polynomial in found.items() if any(polynomial)}
 
     @cached_property
     def _multiples(self) -> dict[object, list[tuple[int, Rational]]]:
+        """The inequalities and their leading coefficients, under the keys of `_normalized`."""
         table: dict[object, list[tuple[int, Rational]]] = defaultdict(list)
         for i, polynomial in self._inequalities.items():
             scale, key = _normalized(polynomial)
@@ -106,13 +127,14 @@ class PairFinder:
         return table
 
     def _as_written(self, row: int, side: int) -> Pairs:
-        """The pairs, if each term is a product of two multiples of inequalities."""
+        """The pairs, if each term of side * constraint is written as two inequalities' product."""
         graph, root = self._graph, self._roots[row]
         kind, operands, data = graph.nodes[root]
         if kind == SUM and data[0]:
             return ()
         pairs: list[tuple[int, int]] = []
-        for term, weight in zip(operands, data[1:], strict=True) if kind == SUM else [(root, 1)]:
+        terms = zip(operands, data[1:], strict=True) if kind == SUM else [(root, 1)]
+        for term, weight in terms:
             kind, factors, exponents = graph.nodes[term]
             if kind != PRODUCT or exponents != (1, 1) or not all(map(self._expand, factors)):
                 return ()
@@ -130,6 +152,7 @@ class PairFinder:
         return tuple(sorted(pairs))
 
     def _candidates(self, row: int, target: Polynomial) -> Iterator[tuple[int, int]]:
+        """The pairs of inequalities whose product could be a term of the target."""
         atoms = set(itertools.chain(*target))
         factors = [
             i
@@ -143,7 +166,7 @@ class PairFinder:
                 yield i, j
 
     def _multiplied_out(self, row: int, side: int) -> Pairs:
-        """The pairs, by writing the constraint as a positive combination of their products."""
+        """The pairs, by writing side * constraint as a positive combination of products."""
         target = {m: side * c for m, c in self._expand(self._roots[row]).items()}
         pairs = list(self._candidates(row, target))
         if len(pairs) > _MOST_PRODUCTS:
@@ -158,9 +181,10 @@ class PairFinder:
             return ()
         scale, key = _normalized(target)
         for pair, product in products.items():
-            factor, shape = _normalized(product) if product.keys() == target.keys() else (0, None)
-            if shape == key and factor * scale > 0:
-                return (pair,)
+            if product.keys() == target.keys():
+                factor, shape = _normalized(product)
+                if shape == key and factor * scale > 0:
+                    return (pair,)
         monomials = list(set(target).union(*products.values()))
         table = [[p.get(m, 0) for p in (*products.values(), target)] for m in monomials]
         if not _is_plausible(np.array(table, dtype=float)):
@@ -170,6 +194,7 @@ class PairFinder:
         with enumeration_limit(_MOST_PRODUCTS):
             for vertex in weights.vertices:
                 used = tuple(pair for pair, weight in zip(products, vertex, strict=True) if weight)
+                # No inequality may belong to two pairs of one constraint.
                 if len(set(itertools.chain(*used))) == 2 * len(used):
                     return used
         return ()

@@ -1,1 +1,3 @@
-"""The facts about a point of a large problem: sparse, down to the small part that is degenerate."""
+"""The sparse back end of the analysis, which hands only a problem's degenerate part to the dense
+one.
+"""

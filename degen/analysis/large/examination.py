@@ -1,159 +1,219 @@
-"""One point of a large problem under examination."""
+"""The sparse back end of the analysis, for problems that are too large for the dense one.
+
+It works in floats, in three stages:
+
+1. Newton's method refines the point under several estimates of its active set (`refinement`).
+2. If that fails, or the active gradients are nearly dependent, the constraints to blame become a
+   small problem for the dense back end (`reduced_problem`).
+3. The facts come from sparse factorizations at the refined point, each when it is asked for.
+"""
 
 from __future__ import annotations
 
 import contextlib
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
+from degen.analysis.complementarity.mpcc import Stationarity
 from degen.analysis.complementarity.pairs import PairFinder
-from degen.analysis.large.core import Core, reduce_to_core, suspects
 from degen.analysis.large.dependence import dependent_sets, nearly_dependent
 from degen.analysis.large.multipliers import LargeMultipliers
-from degen.analysis.large.pairs import LargeComplementarity, Stationarity
-from degen.analysis.large.refinement import Refinement, unit_rows
-from degen.analysis.optimality.decision import find, weigh
-from degen.analysis.optimality.uniqueness import SHORT_MOVE, Flatness, is_level
+from degen.analysis.large.pairs import LargeComplementarity
+from degen.analysis.large.reduced_problem import ReducedProblem, reduce_problem, suspect_rows
+from degen.analysis.large.refinement import SparseRefinement, unit_rows
+from degen.analysis.optimality.decision import combine, search_branches
+from degen.analysis.optimality.examination import KINK_REACH
+from degen.analysis.optimality.uniqueness import (
+    PROBE_CORRECTION,
+    PROBE_LENGTH,
+    Flatness,
+    has_same_objective,
+)
 from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.point.close_call import CLOSE, CloseCall
 from degen.analysis.point.derivatives import not_smooth
-from degen.analysis.point.settling import CLOSE
 from degen.errors import LimitExceeded, Undecided
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array
+from degen.numerics.arrays import Array, Mask
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import allowances, is_within, near_miss, widest
 from degen.search.witness import OPERATIONS, search_near
 
-# At the refined point, a constraint or a gradient that a move by this share of x could make 0 is.
-_DOUBT = 1e-11
-# The constraints within these multiples of tol are tried as the active ones.
-_SHARES = (1e-3, 1.0, 0.03, 30.0)
+# The refined point is taken to be known to this fraction of each variable's size, or of 1.
+_REFINED_ERROR = 1e-11
+# Rounding in x and in the problem's constants acts like a change of x by this fraction.
+_DATA_ROUNDING = 16 * EPSILON
+# The constraints that could be active within these multiples of tol are tried as the active set.
+_ACTIVITY_RADII = (1e-3, 1.0, 0.03, 30.0)
 # The search is slow at this size, and gets this many times less work.
 _LESS_WORK = 4
-# A gradient nearly vanishes if a move of this many tol could make it 0.
-_NEARLY = 10
-# A variable takes part in a flat direction from this share on.
-_PART = 1e-6
+# A gradient nearly vanishes if a move of this many times tol could make it 0.
+_NEARLY_VANISHING = 10
+# Unit gradients are nearly dependent if a combination is shorter than this many times tol.
+_NEARLY_DEPENDENT = 10
+# A variable takes part in the flat directions if it moves by this fraction of the largest move.
+_LEAST_PART = 1e-6
+_NONE_FOUND = "no stationary point was found within tol"
+
+
+def _row_norms(jacobian: Any) -> Array:
+    return np.asarray(np.sqrt(jacobian.power(2).sum(axis=1)))
 
 
 class LargeExamination:
-    """It has those facts of `Examination` that need no dense matrix."""
+    """The `Examination` of a large problem. It has the facts that need no dense matrix.
+
+    Until a refinement is accepted, ``point`` is x as it was given, and a constraint counts as
+    active if a move by tol could make it so. ``size_limit`` is for the message of a fact that only
+    the dense back end has.
+    """
 
     is_exact = False
+    missed_solution = None
 
-    def __init__(self, problem: Problem, x: Array, tol: float) -> None:
-        self.problem, self._x, self._tol = problem, x, tol
+    def __init__(self, problem: Problem, x: Array, tol: float, size_limit: str) -> None:
+        self.problem, self._x, self._tol, self._size_limit = problem, x, tol, size_limit
         self.value, self.point = float(problem.objective(x)), x
-        self.close_calls: list[str] = []
+        self.close_calls: list[CloseCall] = []
         values, jacobian = problem.constraints(x), problem.jacobian(x, sparse=True)
         if not np.isfinite(self.value + values.sum() + jacobian.sum() + problem.gradient(x).sum()):
             raise not_smooth(problem, x)
-        slopes, self._bends = (
-            np.sqrt(jacobian.power(2).sum(axis=1)),
-            problem.curvatures(x).norms()[1:],
-        )
-        self._bends = np.nan_to_num(self._bends, posinf=0)
-        self._is_flat = slopes < _NEARLY * tol * self._bends
-        rounding = abs(jacobian) @ (allowances(x, tol) + 16 * EPSILON * abs(x))
+        gradient_norms = _row_norms(jacobian)
+        self._hessian_norms = np.nan_to_num(problem.curvatures(x).norms()[1:], posinf=0)
+        self._nearly_vanishes = gradient_norms < _NEARLY_VANISHING * tol * self._hessian_norms
+
+        # `excess` is |h| or g, and `change` bounds how much rounding and a move by tol change it.
         excess = np.append(abs(values[: problem.n_eq]), values[problem.n_eq :])
-        reach = tol * (slopes + tol * self._bends) + rounding
-        self.violated = tuple(np.flatnonzero(excess > reach).tolist())
-        self._is_active = excess >= -reach
+        rounding = abs(jacobian) @ (allowances(x, tol) + _DATA_ROUNDING * abs(x))
+        change = tol * (gradient_norms + tol * self._hessian_norms) + rounding
+        self.violated = tuple(np.flatnonzero(excess > change).tolist())
+        self._is_active = excess >= -change
         curved = np.flatnonzero(self._is_active & ~problem.linear_rows).tolist()
         self._products = PairFinder(problem).find(curved, expand=False) if problem.n_ineq else {}
-        self._refined: Refinement | None = None
-        self._beyond: float | None = None
-        self._core: Core | None = None
-        self._is_core_solved = False
-        if self.violated and (excess <= CLOSE * reach).all():
-            self.close_calls.append(f"feasibility: the point is off by less than {CLOSE:g} tol")
-        for share in () if self.violated else _SHARES:
-            near = excess >= -share * reach - rounding
-            refinement = Refinement(problem, x, near, self._products)
-            if refinement.run(self._reach) and self._accept(refinement):
-                break
+
+        self._refined: SparseRefinement | None = None
+        self._distance_beyond: float | None = None
+        self._reduced: ReducedProblem | None = None
+        self._is_reduced_solved = False
         if not self.violated:
+            self._refine([excess >= -radius * change - rounding for radius in _ACTIVITY_RADII])
             with contextlib.suppress(LimitExceeded, Undecided), np.errstate(all="ignore"):
                 self._reduce()
+        elif (excess <= CLOSE * change).all():
+            text = f"feasibility: the point is off by less than {CLOSE:g} tol"
+            self.close_calls.append(CloseCall("feasibility", text))
         self.active = tuple(np.flatnonzero(self._is_active).tolist())
-        self.lengths = np.ones(problem.n)
-        self.sizes = np.array([self._refined.size if self._refined else 1.0])
+        self.variable_scales = np.ones(problem.n)
+        self.objective_scale = self._refined.objective_scale if self._refined else 1.0
 
     @property
-    def _reach(self) -> float:
+    def local(self) -> NoReturn:
+        raise LimitExceeded(
+            f"this fact needs the dense analysis, whose limit is {self._size_limit}"
+        )
+
+    @property
+    def _max_distance(self) -> float:
+        """How far Newton's method may go, which is far enough to report a near miss."""
         return CLOSE * widest(self._x, self._tol)
 
-    def _reduce(self) -> None:
-        """The rows that a move within tol could make dependent, or that keep Newton's method from
-        converging, go to the dense analysis.
-        """
-        is_used, is_flat = self._is_active.copy(), self._is_flat
-        is_used[list(self._products)] = False
-        seeds = set(
-            np.flatnonzero(is_used & is_flat & (np.diff(self._rows[0].indptr) > 0)).tolist()
-        )
-        if len(rows := np.flatnonzero(is_used & ~is_flat)) and self._bends[rows].any():
-            near = rows[nearly_dependent(self._rows[0][rows], _NEARLY * self._tol)]
-            seeds.update(near.tolist() if self._bends[near].any() else ())
-        if self._refined and not seeds:
-            return
-        rest = Refinement(self.problem, self._x, self._is_active, self._products)
-        if not self._refined:
-            seeds.update(np.flatnonzero(is_used & is_flat).tolist())
-            seeds |= suspects(rest, self.dependent_basis, self.mpcc.biactive if self.mpcc else ())
-        core = reduce_to_core(rest, seeds, self._tol, self._reach)
-        if core and self._accept(rest):
-            self._core = core
-            active = core.rows[list(core.examination.local.active)]
-            # The model's rounding can put a minimiser a hair off a corner, and so hide a branch.
-            is_at_a_corner = self._is_active[np.setdiff1d(core.rows, active)].any()
-            self._is_core_solved = bool(core.examination.verdict) and not is_at_a_corner
-            self._is_active[active] = True
-            self.close_calls += core.examination.close_calls
-            if not self._is_core_solved:
-                self.close_calls.append("the multipliers: terms of third order were left out")
-            for fact in ("_rows", "dependent_basis", "mpcc"):
-                vars(self).pop(fact, None)
+    def _refine(self, active_sets: list[Mask]) -> None:
+        """Accept the first stationary point within tol to which one of these estimates leads."""
+        for active in active_sets:
+            refinement = SparseRefinement(self.problem, self._x, active, self._products)
+            if refinement.run(self._max_distance) and self._accept(refinement):
+                return
 
-    def _accept(self, refinement: Refinement) -> bool:
-        problem = self.problem
-        point = refinement.x
-        reach = abs(problem.jacobian(point, sparse=True)) @ (_DOUBT * np.maximum(abs(point), 1))
+    def _nearly_degenerate_rows(self, is_used: Mask) -> set[int]:
+        """The used constraints whose gradients a move within tol could make 0, or dependent."""
+        rows = self._unit_jacobian[0]
+        is_nonzero = np.diff(rows.indptr) > 0
+        found = set(np.flatnonzero(is_used & self._nearly_vanishes & is_nonzero).tolist())
+        others = np.flatnonzero(is_used & ~self._nearly_vanishes)
+        if self._hessian_norms[others].any():
+            near = others[nearly_dependent(rows[others], _NEARLY_DEPENDENT * self._tol)]
+            # No move changes the gradients of linear constraints.
+            if self._hessian_norms[near].any():
+                found.update(near.tolist())
+        return found
+
+    def _reduce(self) -> None:
+        """Hand the degenerate part of the problem, if it has one, to the dense back end.
+
+        That part has the constraints that are nearly degenerate and, if Newton's method has
+        failed, those that may have kept it from converging.
+        """
+        is_used = self._is_active.copy()
+        is_used[list(self._products)] = False
+        suspects = self._nearly_degenerate_rows(is_used)
+        if self._refined and not suspects:
+            return
+        rest = SparseRefinement(self.problem, self._x, self._is_active, self._products)
+        if not self._refined:
+            suspects.update(np.flatnonzero(is_used & self._nearly_vanishes).tolist())
+            biactive = self.mpcc.biactive if self.mpcc else ()
+            suspects |= suspect_rows(rest, [*self.dependent_basis, *biactive])
+        reduced = reduce_problem(rest, suspects, self._tol, self._max_distance)
+        if reduced is None or not self._accept(rest):
+            return
+        self._reduced = reduced
+        active = reduced.rows[list(reduced.examination.active)]
+        # The model's rounding can put a minimiser a hair off a corner, and so hide a branch.
+        is_at_a_corner = self._is_active[np.setdiff1d(reduced.rows, active)].any()
+        self._is_reduced_solved = bool(reduced.examination.verdict) and not is_at_a_corner
+        self._is_active[active] = True
+        self.close_calls += reduced.examination.close_calls
+        if not self._is_reduced_solved:
+            text = "the multipliers: terms of third order were left out"
+            self.close_calls.append(CloseCall("the multipliers", text))
+        # These were computed above, for a point and an active set that have now changed.
+        for fact in ("_unit_jacobian", "dependent_basis", "mpcc"):
+            vars(self).pop(fact, None)
+
+    def _accept(self, refinement: SparseRefinement) -> bool:
+        """Take a converged refinement's point, if it is within tol and keeps complementarity."""
+        problem, point = self.problem, refinement.x
+        errors = _REFINED_ERROR * np.maximum(abs(point), 1)
+        change = abs(problem.jacobian(point, sparse=True)) @ errors
         values = problem.constraints(point)
-        is_zero = abs(values) <= reach + _DOUBT**2 * self._bends
+        is_zero = abs(values) <= change + _REFINED_ERROR**2 * self._hessian_norms
         if not is_zero[list(self._products)].all():
             return False
-        # A factor was held like an equality since its partner was positive, so that must remain.
+        # A factor was treated as an equality since its partner was inactive, so that must remain.
         pairs = (list(pair) for each in self._products.values() for pair in each)
-        is_pinned = refinement.is_equality & refinement.held
-        if any(is_pinned[pair].any() and is_zero[pair].all() for pair in pairs):
+        is_fixed = refinement.is_equality & refinement.working_set
+        if any(is_fixed[pair].any() and is_zero[pair].all() for pair in pairs):
             return False
         if not is_within(self._x, point, self._tol):
-            self._beyond = float(np.linalg.norm(point - self._x))
+            self._distance_beyond = float(np.linalg.norm(point - self._x))
             return False
         self._refined, self.point = refinement, point
-        self._is_active = is_zero | refinement.held | (np.arange(len(values)) < problem.n_eq)
+        self._is_active = is_zero | refinement.working_set | (np.arange(len(values)) < problem.n_eq)
         return True
 
     @cached_property
-    def _rows(self) -> tuple[Any, Array]:
-        """The unit rows and their lengths. One that could vanish within the point's doubt is 0."""
+    def _unit_jacobian(self) -> tuple[Any, Array]:
+        """The Jacobian with rows of length 1, and their former lengths.
+
+        A gradient that could vanish within the point's error is taken to be 0.
+        """
         jacobian = self.problem.jacobian(self.point, sparse=True)
-        doubt = _DOUBT * max(1, abs(self.point).max()) if self._refined else self._tol
-        is_real = np.sqrt(jacobian.power(2).sum(axis=1)) > doubt * self._bends
-        jacobian.data *= np.repeat(is_real, np.diff(jacobian.indptr))
+        error = _REFINED_ERROR * max(1, abs(self.point).max()) if self._refined else self._tol
+        is_nonzero = _row_norms(jacobian) > error * self._hessian_norms
+        jacobian.data *= np.repeat(is_nonzero, np.diff(jacobian.indptr))
         jacobian.eliminate_zeros()
         return unit_rows(jacobian)
 
     @cached_property
     def dependent_basis(self) -> tuple[tuple[int, ...], ...]:
-        """A product's gradient is a combination of its active factors', so it needs no search."""
-        others = np.setdiff1d(np.flatnonzero(self._is_active), list(self._products))
-        found = [others[members].tolist() for members in dependent_sets(self._rows[0][others])]
         is_active = self._is_active
+        others = np.setdiff1d(np.flatnonzero(is_active), list(self._products))
+        sets = dependent_sets(self._unit_jacobian[0][others])
+        found = [others[members].tolist() for members in sets]
+        # A product's gradient is a combination of its active factors', so it needs no search.
         for row, pairs in self._products.items():
             lone = [a if is_active[a] else b for a, b in pairs if is_active[a] != is_active[b]]
             found.append(sorted([row, *lone]))
@@ -163,22 +223,32 @@ class LargeExamination:
     def rank(self) -> int:
         return len(self.active) - len(self.dependent_basis)
 
+    def _one_multiplier(self, scales: Array) -> Array | None:
+        """A solution of the stationarity equations over ``scales``; None if none is known."""
+        if self._refined is None:
+            return None
+        y = self._refined.y / scales
+        if self._reduced:
+            local, rows = self._reduced.examination.local, self._reduced.rows
+            if local.kkt_multipliers.is_empty:
+                return None
+            y[rows] = local.kkt_multipliers.center * local.multiplier_scales / scales[rows]
+        return y
+
     @cached_property
     def multipliers(self) -> LargeMultipliers:
-        (rows, lengths), refined = self._rows, self._refined
-        units = self.sizes[0] / lengths
-        y = None if refined is None else refined.y / units
-        if y is not None and self._core:
-            local, core = self._core.examination.local, self._core.rows
-            y[core] = 0 if local.kkt.is_empty else (local.kkt.center * local.units) / units[core]
-            y = None if local.kkt.is_empty else y
+        rows, lengths = self._unit_jacobian
+        scales = self.objective_scale / lengths
+        y = self._one_multiplier(scales)
         sets = () if y is None else self.dependent_basis
-        return LargeMultipliers(rows, self.problem.n_eq, sets, y, units)
+        return LargeMultipliers(rows, self.problem.n_eq, sets, y, scales)
 
     @cached_property
     def mfcq(self) -> bool:
-        rows, lengths = self._rows
-        cone = LargeMultipliers(rows, self.problem.n_eq, self.dependent_basis, 0 * lengths, lengths)
+        """MFCQ holds exactly if the multipliers of a constant objective are bounded."""
+        rows, lengths = self._unit_jacobian
+        zero = np.zeros(len(lengths))
+        cone = LargeMultipliers(rows, self.problem.n_eq, self.dependent_basis, zero, lengths)
         return cone.is_bounded
 
     @property
@@ -189,62 +259,65 @@ class LargeExamination:
         return tuple(i for i in self.active if i >= self.problem.n_eq and not center[i] > 0)
 
     @property
-    def is_refined(self) -> bool:
-        """If not, the facts are those of x itself, and multipliers may exist unseen."""
+    def is_stationarity_decided(self) -> bool:
         return self._refined is not None
 
     def _stationarity(self) -> Stationarity:
         if not self.multipliers.is_empty:
             return "S"
-        if self._core and (pairs := self._core.examination.mpcc):
-            return pairs.stationarity
+        if self._reduced and (mpcc := self._reduced.examination.mpcc):
+            return mpcc.stationarity
         if self.violated:
             return None
-        raise Undecided("no stationary point was found within tol")
+        raise Undecided(_NONE_FOUND)
 
     @cached_property
     def mpcc(self) -> LargeComplementarity | None:
         if not self._products:
             return None
+        # Each product accounts for one dependent set, and MPCC-LICQ allows no other.
         licq = len(self.dependent_basis) == len(self._products)
-        return LargeComplementarity(self._products, self._is_active, licq, self._stationarity)
+        active = np.flatnonzero(self._is_active).tolist()
+        return LargeComplementarity(self._products, active, licq, self._stationarity)
 
     def flatness(self) -> Flatness | None:
-        """Along the rows that are held."""
+        """The flat directions that keep the whole working set active."""
         refined, problem, x = self._refined, self.problem, self.point
-        if refined is None or self._core or not (flat := refined.flat_directions()).size:
+        if refined is None or self._reduced or not (flat := refined.flat_directions()).size:
             return None
-        shares = np.linalg.norm(flat, axis=1)
-        names = tuple(problem.variables[j] for j in np.flatnonzero(shares > _PART * shares.max()))
-        size, correction = SHORT_MOVE
-        move = size * flat[:, 0] / abs(flat[:, 0]).max()
-        other = Refinement(problem, x + move, refined.held, self._products)
-        is_stationary = other.run(correction * float(np.linalg.norm(move)))
-        is_confirmed = is_stationary and is_level(problem, x, other.x, refined.size)
-        return Flatness(flat.shape[1], names, is_confirmed)
+        parts = np.linalg.norm(flat, axis=1)
+        moving = np.flatnonzero(parts > _LEAST_PART * parts.max())
+        move = PROBE_LENGTH * flat[:, 0] / abs(flat[:, 0]).max()
+        other = SparseRefinement(problem, x + move, refined.working_set, self._products)
+        is_confirmed = other.run(
+            PROBE_CORRECTION * float(np.linalg.norm(move))
+        ) and has_same_objective(problem, x, other.x, refined.objective_scale)
+        return Flatness(flat.shape[1], tuple(problem.variables[j] for j in moving), is_confirmed)
+
+    def proof_of_minimum(self) -> None:
+        """None, since the proof takes factorizations that a known minimiser does not need."""
 
     def _conditions(self) -> Verdict:
-        refined, evaluator = self._refined, self.problem.evaluator
+        """What the sufficient conditions say of the refined point. The answer is never no."""
+        refined, problem = self._refined, self.problem
         if refined is None:
-            beyond = self._beyond and near_miss(self._beyond).replace(
-                "solution", "stationary point"
-            )
-            return Verdict("undecided", beyond or "no stationary point was found within tol")
-        if self._core:
-            if self._is_core_solved and refined.curves_upward(
-                self._tol, self._is_flat, strictly=True
-            ):
-                return Verdict("yes", "it solves the problem reduced to its degenerate part", True)
+            beyond = self._distance_beyond
+            why = near_miss(beyond, "stationary point") if beyond else _NONE_FOUND
+            return Verdict("undecided", why)
+        if self._reduced:
+            if self._is_reduced_solved and refined.satisfies_sosc(self._tol, self._nearly_vanishes):
+                reason = "it solves the problem reduced to its degenerate part"
+                return Verdict("yes", reason, is_strict=True)
             return Verdict("undecided", "the degenerate part is not shown to be at a minimum")
-        if refined.curves_upward(self._tol, self._is_flat, strictly=True):
-            return Verdict("yes", "the second-order sufficient condition holds", True, True)
-        is_convex = evaluator.is_quadratic[0] and self.problem.linear_rows[refined.held].all()
-        if is_convex and refined.curves_upward(self._tol, self._is_flat, strictly=False):
+        if refined.satisfies_sosc(self._tol, self._nearly_vanishes):
+            reason = "the second-order sufficient condition holds"
+            return Verdict("yes", reason, is_strict=True, is_proved=True)
+        is_qp = problem.evaluator.is_quadratic[0] and problem.linear_rows[refined.working_set].all()
+        if is_qp and refined.is_semidefinite(self._tol, self._nearly_vanishes):
             reason = "it is stationary, and the Lagrangian is a convex quadratic"
             return Verdict("yes", reason, is_proved=True)
-        return Verdict(
-            "undecided", "it is stationary, but the curvature is not shown to be positive"
-        )
+        reason = "it is stationary, but the curvature is not shown to be positive"
+        return Verdict("undecided", reason)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -252,11 +325,14 @@ class LargeExamination:
         if self.violated:
             return Verdict("no", "it is not feasible", is_proved=True)
         with np.errstate(all="ignore"):
-            if kinks := find_kinks(problem.evaluator, x, np.full(len(x), 4 * tol), roots_only=True):
+            box = np.full(len(x), KINK_REACH * tol)
+            if kinks := find_kinks(problem.evaluator, x, box, roots_only=True):
                 return Verdict("undecided", f"{kinks[0][1]} has a kink within tol")
             conditions = self._conditions()
         if conditions.is_strict:
             return conditions
-        work = OPERATIONS // _LESS_WORK
-        finding = find(problem, None, lambda piece: search_near(piece, x, self.point, tol, work))
-        return weigh(self, x, conditions, finding, is_firm=False)
+        operations = OPERATIONS // _LESS_WORK
+        search = search_branches(
+            problem, None, lambda whole: search_near(whole, x, self.point, tol, operations)
+        )
+        return combine(self, x, conditions, search, are_conditions_reliable=False)

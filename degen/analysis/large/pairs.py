@@ -2,37 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Literal, NoReturn
 
-from degen.analysis.complementarity.mpcc import Complementarity
+from degen.analysis.complementarity.mpcc import Complementarity, Stationarity
 from degen.analysis.complementarity.pairs import Pairs
-from degen.errors import LimitExceeded
-from degen.numerics.arrays import Mask
-
-Stationarity = Literal["S", "B", "M", "C", "W"] | None
 
 
 class LargeComplementarity(Complementarity):
-    """It has the pairs, MPCC-LICQ and the kind of stationarity, but no MPCC multipliers."""
+    """The pairs, with MPCC-LICQ and the kind of stationarity as the sparse analysis finds them.
+
+    There are no dense derivatives, so the facts that rest on MPCC multipliers raise LimitExceeded.
+    """
 
     def __init__(
         self,
         products: dict[int, Pairs],
-        is_active: Mask,
+        active: Iterable[int],
         licq: bool,
         stationarity: Callable[[], Stationarity],
     ) -> None:
-        self.products, self._licq, self._stationarity = tuple(products), licq, stationarity
-        self.pairs = tuple(pair for pairs in products.values() for pair in pairs)
-        self.biactive = tuple((a, b) for a, b in self.pairs if is_active[a] and is_active[b])
-
-    @property
-    def _local(self) -> NoReturn:  # type: ignore[override]
-        raise LimitExceeded("this fact about the pairs needs the dense analysis")
-
-    _rows = _signed = _products = _local
+        super().__init__(products, active, local=None)
+        self._licq, self._stationarity = licq, stationarity
 
     @cached_property
     def stationarity(self) -> Stationarity:

@@ -59,13 +59,8 @@ def factorized(
     return ldl, ldl.negative_pivots()
 
 
-class Refinement:
-    """Newton's method on the rows that seem active, with that guess corrected at each step.
-
-    The products of complementarity pairs are left out, and a factor whose partner is positive is
-    held like an equality. ``held`` and ``y`` are those of the last step, and ``size`` is the
-    objective's. The variables of ``is_fixed`` do not move.
-    """
+class SparseRefinement:
+    """Newton's method on a working set, which is corrected at each step."""
 
     def __init__(self, problem: Problem, x: Array, near: Mask, products: dict[int, Pairs]) -> None:
         self.problem, self.x, self.y = problem, x, np.zeros(len(near))
@@ -78,12 +73,14 @@ class Refinement:
             if near[a] != near[b]:
                 self.is_equality[a if near[a] else b] = True
         self.is_fixed = np.zeros(len(x), bool)
-        self.held = (near | self.is_equality) & self._is_used
+        self.working_set = (near | self.is_equality) & self._is_used
         bends = abs(problem.hessian(x, self.y, sparse=True).data)
-        self.size = max(abs(problem.gradient(x)).max(), bends[bends < np.inf].max(initial=0)) or 1.0
+        self.objective_scale = (
+            max(abs(problem.gradient(x)).max(), bends[bends < np.inf].max(initial=0)) or 1.0
+        )
 
     def leave_out(self, rows: Indices) -> None:
-        self._is_used[rows] = self.held[rows] = False
+        self._is_used[rows] = self.working_set[rows] = False
 
     def _in_free_variables(self, hessian: Any, rows: Any) -> tuple[Any, Any]:
         from scipy import sparse
@@ -107,18 +104,22 @@ class Refinement:
     def _system(self, firm: Mask | bool = False) -> tuple[Any, Any]:
         """The scaled Hessian, and the held unit rows; or those among ``firm`` with a force."""
         rows, lengths = unit_rows(self.problem.jacobian(self.x, sparse=True))
-        has_force = self.is_equality | (self.y * lengths > COMPUTED * self.size)
-        hessian = self.problem.hessian(self.x, self.y, sparse=True) / self.size
-        return hessian, rows[self.held if firm is False else self.held & has_force & firm]
+        has_force = self.is_equality | (self.y * lengths > COMPUTED * self.objective_scale)
+        hessian = self.problem.hessian(self.x, self.y, sparse=True) / self.objective_scale
+        return hessian, rows[
+            self.working_set if firm is False else self.working_set & has_force & firm
+        ]
 
-    def estimated_forces(self) -> Array:
+    def scaled_multiplier_estimate(self) -> Array:
         """The least-squares multipliers of the unit rows, over the objective's size."""
         from scipy import sparse
 
         n, rows, forces = len(self.x), self._system()[1], np.zeros(len(self.y))
-        right = np.append(-self.problem.gradient(self.x) / self.size, np.zeros(rows.shape[0]))
+        right = np.append(
+            -self.problem.gradient(self.x) / self.objective_scale, np.zeros(rows.shape[0])
+        )
         ldl, negative = factorized(sparse.eye_array(n), rows, 0, _RIDGES[0], 1.0)
-        forces[self.held] = 0 if negative is None else ldl.solve(right)[0][n:]
+        forces[self.working_set] = 0 if negative is None else ldl.solve(right)[0][n:]
         return forces
 
     def value_function(self) -> tuple[Array, Array] | None:
@@ -133,7 +134,7 @@ class Refinement:
         if (responses := self._solve(hessian, rows, coupling)) is None:
             return None
         slope = problem.gradient(x) + self.y @ problem.jacobian(x, sparse=True)
-        return slope[fixed], (own[:, fixed] - responses @ coupling.T) * self.size
+        return slope[fixed], (own[:, fixed] - responses @ coupling.T) * self.objective_scale
 
     def flat_directions(self) -> Array:
         """Orthonormal columns along which the held rows and the Lagrangian are flat."""
@@ -159,35 +160,43 @@ class Refinement:
             jacobian = problem.jacobian(x, sparse=True)
             rows, lengths = unit_rows(jacobian)
             noise = _ROUNDING * (abs(rows) @ np.maximum(abs(x), 1))
-            forces = self.y * lengths / self.size
-            is_wrong = np.where(self.held, forces < -_ROUNDING, values / lengths > noise)
+            forces = self.y * lengths / self.objective_scale
+            is_wrong = np.where(self.working_set, forces < -_ROUNDING, values / lengths > noise)
             is_wrong &= self._is_used & ~self.is_equality
-            self.held ^= is_wrong
-            held, self.y = self.held, self.y * self.held
-            slope = (problem.gradient(x) + self.y @ jacobian) / self.size * ~self.is_fixed
-            terms = 1 + abs(forces * held) @ abs(rows)
-            is_met = (abs(values / lengths) <= noise)[held].all() and (
+            self.working_set ^= is_wrong
+            working_set, self.y = self.working_set, self.y * self.working_set
+            slope = (
+                (problem.gradient(x) + self.y @ jacobian) / self.objective_scale * ~self.is_fixed
+            )
+            terms = 1 + abs(forces * working_set) @ abs(rows)
+            is_met = (abs(values / lengths) <= noise)[working_set].all() and (
                 abs(slope) <= _ROUNDING * terms * max(1, abs(x).max())
             ).all()
             if is_met and not is_wrong.any() and last <= _SETTLED * max(1, abs(x).max()):
                 return True
             # The first step only estimates the multipliers.
             hessian = (
-                problem.hessian(x, self.y, sparse=True) / self.size
+                problem.hessian(x, self.y, sparse=True) / self.objective_scale
                 if count
                 else sparse.eye_array(n)
             )
-            right = -np.append(slope, (values / lengths)[held] * bool(count))
-            if (step := self._solve(hessian, rows[held], right)) is None:
+            right = -np.append(slope, (values / lengths)[working_set] * bool(count))
+            if (step := self._solve(hessian, rows[working_set], right)) is None:
                 return False
-            self.y[held] += step[n:] * self.size / lengths[held]
+            self.y[working_set] += step[n:] * self.objective_scale / lengths[working_set]
             if count:
                 self.x, last = (x + step[:n]).clip(*problem.bounds), abs(step[:n]).max()
             if not np.linalg.norm(self.x - start) <= reach:
                 return False
         return False
 
-    def curves_upward(self, tol: float, is_flat: Mask, *, strictly: bool) -> bool:
+    def satisfies_sosc(self, tol: float, nearly_vanishes: Mask) -> bool:
+        return self._has_positive_curvature(tol, nearly_vanishes, strictly=True)
+
+    def is_semidefinite(self, tol: float, nearly_vanishes: Mask) -> bool:
+        return self._has_positive_curvature(tol, nearly_vanishes, strictly=False)
+
+    def _has_positive_curvature(self, tol: float, is_flat: Mask, *, strictly: bool) -> bool:
         """Along the rows with a multiplier; by more than a move within tol changes, if strictly.
 
         A row that ``is_flat`` has no direction to speak of, and so restricts none.
@@ -197,7 +206,7 @@ class Refinement:
             return False
         move = tol / len(x) ** 0.5 * np.random.default_rng(0).choice([-1, 1], len(x))
         moved = problem.hessian((x + move).clip(*problem.bounds), self.y, sparse=True)
-        change = abs(moved / self.size - hessian)
+        change = abs(moved / self.objective_scale - hessian)
         size = abs(hessian.data).max(initial=0) or 1.0
         margin = np.nan_to_num(change.sum(axis=1), nan=size) / size + _CURVATURE_ROUNDING
         hessian, rows = self._in_free_variables(hessian / size, rows)

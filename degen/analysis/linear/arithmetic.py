@@ -1,13 +1,13 @@
-"""The few decisions that the analysis needs, made exactly or with a tolerance."""
+"""Signs, ranks, null spaces and inertias, decided exactly or with a tolerance.
+
+Every algorithm of the dense analysis is written once, against `Arithmetic`. With `Exact` it runs on
+object arrays of sympy numbers, and with `Rounded` on float arrays.
+"""
 
 from __future__ import annotations
 
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -17,56 +17,28 @@ import sympy
 from numpy.typing import NDArray
 from sympy.polys.matrices import DomainMatrix
 
-from degen.errors import LimitExceeded, Undecided
+from degen.errors import Undecided
 from degen.numerics.rank import SVD
 
 Matrix: TypeAlias = NDArray[Any]
-ENUMERATION_LIMIT = 20_000
-# With more variables or active constraints, each case of a listing is costly, and one that is made
-# in passing tries only few.
-FEW_VARIABLES, MANY_ACTIVE, FEW_CASES = 8, 20, 64
-_DENOMINATOR = 10**6
-_limit = ContextVar("limit", default=ENUMERATION_LIMIT)
-
-
-@contextmanager
-def enumeration_limit(cases: int) -> Iterator[None]:
-    """A lower limit, for facts that are asked for in passing."""
-    token = _limit.set(cases)
-    try:
-        yield
-    finally:
-        _limit.reset(token)
-
-
-def in_passing(active: Sequence[int]) -> AbstractContextManager[None]:
-    """The limit for a listing that nobody asked for by name."""
-    return enumeration_limit(FEW_CASES if len(active) > MANY_ACTIVE else current_limit())
-
-
-def current_limit() -> int:
-    return _limit.get()
-
-
-def subsets(items: Sequence[int], sizes: Sequence[int], what: str) -> Iterator[tuple[int, ...]]:
-    """All subsets of the given sizes, refused at once if there are too many."""
-    count = sum(math.comb(len(items), size) for size in sizes)
-    if count > _limit.get():
-        raise LimitExceeded(f"{what} would take {count} cases; the limit is {_limit.get()}")
-    return itertools.chain.from_iterable(itertools.combinations(items, size) for size in sizes)
-
-
-def all_subsets(items: Sequence[int], what: str) -> Iterator[tuple[int, ...]]:
-    return subsets(items, range(len(items) + 1), what)
+# A float from a search becomes the nearest fraction with at most this denominator.
+_LARGEST_DENOMINATOR = 10**6
+# An irrational number's sign is read from this many correct digits.
+_SIGN_DIGITS = 15
+# sympy may work in up to this many digits to get them, before the number is suspected of being 0.
+_MOST_WORKING_DIGITS = 200
 
 
 class Arithmetic(ABC):
+    """The operations of linear algebra that have to decide whether a number is zero."""
+
     @abstractmethod
     def array(self, values: Any) -> Matrix:
         """The values as an array in normal form."""
 
     @abstractmethod
-    def sign(self, value: Any) -> int: ...
+    def sign(self, value: Any) -> int:
+        """-1, 0 or 1."""
 
     @abstractmethod
     def nullspace(self, matrix: Matrix) -> Matrix:
@@ -81,8 +53,8 @@ class Arithmetic(ABC):
         """The numbers of negative, zero and positive eigenvalues."""
 
     @abstractmethod
-    def singular_shifts(self, base: Matrix, slope: Matrix) -> list[Any]:
-        """The real t at which base + t * slope is singular; base is not."""
+    def singular_shifts(self, base: Matrix, change: Matrix) -> list[Any]:
+        """The real t at which base + t * change is singular. ``base`` must be nonsingular."""
 
     def rank(self, matrix: Matrix) -> int:
         return int(matrix.shape[1] - self.nullspace(matrix).shape[1])
@@ -103,15 +75,17 @@ class Arithmetic(ABC):
         """A basis of the kernel in echelon form: no column's support contains a smaller one's."""
         return self.nullspace(matrix)
 
-    def near(self, values: Matrix) -> Matrix:
+    def from_floats(self, values: Matrix) -> Matrix:
         """Floats from a search, as numbers that this arithmetic can check."""
-        return self.array([Fraction(v).limit_denominator(_DENOMINATOR) for v in values.tolist()])
+        return self.array(
+            [Fraction(v).limit_denominator(_LARGEST_DENOMINATOR) for v in values.tolist()]
+        )
 
     def is_positive_definite(self, symmetric: Matrix) -> bool:
         return self.inertia(symmetric)[2] == len(symmetric)
 
-    def divide(self, matrix: Matrix, right: Matrix) -> Matrix:
-        """The solution of a system that is known to have one."""
+    def solve_consistent(self, matrix: Matrix, right: Matrix) -> Matrix:
+        """A solution of a system that has one in theory. If rounding says otherwise, it raises."""
         solution = self.solve(matrix, right)
         if solution is None:
             raise Undecided("the point is too close to a rank decision; change tol")
@@ -131,6 +105,7 @@ def _modulo_minimal_polynomial(value: sympy.Expr, root: sympy.Expr) -> sympy.Exp
 
 
 def _normal_form(value: Any) -> sympy.Expr:
+    """The number as a sympy expression, simplified far enough that most zeros show as 0."""
     if not isinstance(value, sympy.Basic):
         return sympy.Rational(value)
     if value.is_Rational:
@@ -153,14 +128,14 @@ class Exact(Arithmetic):
         value = _normal_form(value)
         if not value.is_Rational:
             try:
-                value = value.evalf(15, strict=True, maxn=200)
+                value = value.evalf(_SIGN_DIGITS, strict=True, maxn=_MOST_WORKING_DIGITS)
             except sympy.PrecisionExhausted:
                 if value.equals(0):
                     return 0
                 raise Undecided(f"cannot decide the sign of {value}; pass floats") from None
         return 0 if value.is_zero else 1 if value.is_positive else -1
 
-    def _reduce(self, matrix: Matrix) -> tuple[Matrix, list[int]]:
+    def _echelon_form(self, matrix: Matrix) -> tuple[Matrix, list[int]]:
         """The reduced row echelon form and its pivot columns."""
         matrix = self.array(matrix)
         if not matrix.size:
@@ -174,7 +149,7 @@ class Exact(Arithmetic):
         return self.array(reduced.tolist()), list(pivots)
 
     def nullspace(self, matrix: Matrix) -> Matrix:
-        reduced, pivots = self._reduce(matrix)
+        reduced, pivots = self._echelon_form(matrix)
         free = [j for j in range(matrix.shape[1]) if j not in pivots]
         basis = self.identity(matrix.shape[1])[:, free]
         basis[pivots] = -reduced[: len(pivots)][:, free]
@@ -182,7 +157,7 @@ class Exact(Arithmetic):
 
     def solve(self, matrix: Matrix, right: Matrix) -> Matrix | None:
         width = matrix.shape[1]
-        reduced, pivots = self._reduce(np.column_stack([matrix, right]))
+        reduced, pivots = self._echelon_form(np.column_stack([matrix, right]))
         if pivots and pivots[-1] >= width:
             return None
         solution = self.zeros(width, reduced.shape[1] - width)
@@ -195,6 +170,7 @@ class Exact(Arithmetic):
         while not self.is_zero(rest):
             pivot = next((i for i in range(len(rest)) if self.sign(rest[i, i])), None)
             if pivot is None:
+                # Adding a row and its column to another creates a nonzero on the diagonal.
                 pivot, other = next(ij for ij in np.ndindex(rest.shape) if self.sign(rest[ij]))
                 rest[pivot] += rest[other]
                 rest[:, pivot] += rest[:, other]
@@ -203,8 +179,9 @@ class Exact(Arithmetic):
             rest = self.array(np.delete(np.delete(rest, pivot, 0), pivot, 1))
         return signs.count(-1), len(rest), signs.count(1)
 
-    def singular_shifts(self, base: Matrix, slope: Matrix) -> list[Any]:
-        quotient = DomainMatrix.from_Matrix(sympy.Matrix(self.divide(base, -slope)))
+    def singular_shifts(self, base: Matrix, change: Matrix) -> list[Any]:
+        # det(I - t Q) is the characteristic polynomial of Q with its coefficients reversed.
+        quotient = DomainMatrix.from_Matrix(sympy.Matrix(self.solve_consistent(base, -change)))
         coefficients = [_normal_form(quotient.domain.to_sympy(c)) for c in quotient.charpoly()]
         polynomial = sympy.Poly(coefficients[::-1], sympy.Dummy())
         if all(c.is_Rational for c in coefficients):
@@ -237,7 +214,7 @@ class Rounded(Arithmetic):
     def is_zero(self, values: Matrix) -> bool:
         return not (abs(values) > self.tol).any()
 
-    def near(self, values: Matrix) -> Matrix:
+    def from_floats(self, values: Matrix) -> Matrix:
         return values
 
     def nullspace(self, matrix: Matrix) -> Matrix:
@@ -264,15 +241,15 @@ class Rounded(Arithmetic):
         signs = self.signs(values / max(1, np.abs(values).max(initial=0))).tolist()
         return signs.count(-1), signs.count(0), signs.count(1)
 
-    def singular_shifts(self, base: Matrix, slope: Matrix) -> list[Any]:
-        if self.is_zero(slope):
+    def singular_shifts(self, base: Matrix, change: Matrix) -> list[Any]:
+        if self.is_zero(change):
             return []
-        values = np.linalg.eigvals(np.linalg.solve(base, -slope))
+        # The shifts are the reciprocals of these eigenvalues.
+        values = np.linalg.eigvals(np.linalg.solve(base, -change))
         # Rounding splits a double root by the square root of its size, perhaps into a complex pair.
         spread = math.sqrt(self.tol)
-        real = (abs(values.imag) <= spread * abs(values)) & (
-            abs(values) > self.tol * max(1, *abs(values))
-        )
-        shifts = np.sort(1 / values[real].real)
+        is_real = abs(values.imag) <= spread * abs(values)
+        is_nonzero = abs(values) > self.tol * max(1, *abs(values))
+        shifts = np.sort(1 / values[is_real & is_nonzero].real)
         gaps = np.flatnonzero(np.diff(shifts) > spread * abs(shifts[1:])) + 1
         return [float(group.mean()) for group in np.split(shifts, gaps) if group.size]

@@ -1,4 +1,4 @@
-"""The decisions about a float point that a stricter or a more lenient reading would change."""
+"""The decisions about a float point that another threshold for zero would change."""
 
 from __future__ import annotations
 
@@ -6,42 +6,55 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from degen.analysis.multipliers.dependence import dependent_basis
+from degen.analysis.point.close_call import CloseCall
 from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import Undecided
 
 
-def _curvature(local: LocalDerivatives, main: LocalDerivatives) -> Any:
-    """The inertias for one multiplier, with the weakly active constraints held and let go."""
-    if local.kkt.is_empty:
+def _inertias(local: LocalDerivatives, main: LocalDerivatives) -> Any:
+    """The reduced Hessian's inertias at main's central multiplier, on the null spaces of the active
+    and of the strongly active constraints.
+    """
+    if local.kkt_multipliers.is_empty:
         return None
-    y, arithmetic = main.kkt.center * main.units / local.units, local.arithmetic
+    y, arithmetic = (
+        main.kkt_multipliers.center * main.multiplier_scales / local.multiplier_scales,
+        local.arithmetic,
+    )
     bases = (
         local.tangents([*local.equalities, *i], arithmetic)
-        for i in (local.inequalities, local.kkt.slack)
+        for i in (local.active_inequalities, local.kkt_multipliers.support)
     )
-    return [arithmetic.inertia(local.reduced(y, basis, arithmetic)) for basis in bases]
+    return [arithmetic.inertia(local.reduced_hessian(y, basis, arithmetic)) for basis in bases]
 
 
-def _holds(local: LocalDerivatives, sets: Sequence[tuple[int, ...]]) -> bool:
+def _are_minimal_dependent(local: LocalDerivatives, sets: Sequence[tuple[int, ...]]) -> bool:
     """Whether each of these sets is dependent, and minimally so."""
     rows = local.jacobian[list(local.active)]
     kernels = (local.arithmetic.nullspace(rows[list(members)].T) for members in sets)
     return all(k.shape[1] == 1 and local.arithmetic.signs(k).all() for k in kernels)
 
 
-def close_calls(main: LocalDerivatives, others: Sequence[LocalDerivatives]) -> list[str]:
-    """The first decision that differs; those after it would differ for the same reason."""
+def threshold_close_calls(
+    main: LocalDerivatives, others: Sequence[LocalDerivatives]
+) -> list[CloseCall]:
+    """The first decision in which ``others``, the same derivatives under other thresholds, differ.
+
+    The decisions after it would differ for the same reason, so the list has at most one entry.
+    """
     is_dependent = main.rank < len(main.active)
     sets = (
         dependent_basis(main.arithmetic, main.jacobian[list(main.active)]) if is_dependent else []
     )
     decisions: dict[str, Callable[[LocalDerivatives], Any]] = {
         "the rank": lambda local: local.rank,
-        "which gradients are dependent": lambda local: _holds(local, sets),
+        "which gradients are dependent": lambda local: _are_minimal_dependent(local, sets),
         "MFCQ": lambda local: local.mfcq,
-        "stationarity": lambda local: local.kkt.is_empty,
-        "a multiplier's sign": lambda local: local.kkt.is_empty or local.kkt.slack,
-        "the curvature": lambda local: _curvature(local, main),
+        "stationarity": lambda local: local.kkt_multipliers.is_empty,
+        "a multiplier's sign": lambda local: (
+            local.kkt_multipliers.is_empty or local.kkt_multipliers.support
+        ),
+        "the curvature": lambda local: _inertias(local, main),
     }
 
     def outcome(decide: Callable[[LocalDerivatives], Any], local: LocalDerivatives) -> Any:
@@ -52,5 +65,5 @@ def close_calls(main: LocalDerivatives, others: Sequence[LocalDerivatives]) -> l
 
     for what, decide in decisions.items():
         if any(outcome(decide, local) != outcome(decide, main) for local in others):
-            return [f"{what} is a close call: it rests on a quantity near rounding or near tol"]
+            return [CloseCall.about(what, "it rests on a quantity near rounding or near tol")]
     return []

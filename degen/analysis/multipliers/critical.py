@@ -1,4 +1,9 @@
-"""Critical multipliers, by Definitions 2.1 and 2.2 of Izmailov and Solodov (2009)."""
+"""Critical multipliers, by Definitions 2.1 and 2.2 of Izmailov and Solodov (2009).
+
+A multiplier y is critical for an index set of active inequalities if it vanishes on the other
+inequalities, and the Lagrangian's Hessian at y is singular on the null space of the equalities and
+that set. Each index set has a `Pencil`, which finds those y.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +15,19 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from degen.analysis.linear.arithmetic import Matrix, all_subsets
-from degen.analysis.linear.polyhedron import MultiplierSet, Polyhedron
-from degen.analysis.multipliers.critical_shortcuts import always_positive, settle_at_once
+from degen.analysis.linear.arithmetic import Matrix
+from degen.analysis.linear.enumeration import all_subsets
+from degen.analysis.linear.polyhedron import Polyhedron
+from degen.analysis.multipliers.critical_shortcuts import always_positive, has_critical_multiplier
 from degen.analysis.multipliers.curvature import is_positive_on_cone
+from degen.analysis.multipliers.multiplier_set import DenseMultipliers
 from degen.analysis.multipliers.nearest_critical import CriticalSurface
 from degen.analysis.multipliers.pencil import Pencil, check_terms, determinant
 from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.arrays import Array, Vector, as_point, format_vector
 
+# Index sets are listed for up to this many inequalities whose multiplier can be 0.
 MAX_ACTIVE_INEQUALITIES = 10
 # Up to this many, going through the index sets is the quickest way.
 _FEW_INEQUALITIES = 4
@@ -45,7 +53,8 @@ class CriticalSet:
         return tuple(sympy.Symbol(f"{k}{i + 1}") for k, size in sizes.items() for i in range(size))
 
     def _index_sets(self, required: list[int]) -> list[tuple[int, ...]]:
-        optional = [i for i in self._local.inequalities if i not in required]
+        """All index sets that contain the required inequalities."""
+        optional = [i for i in self._local.active_inequalities if i not in required]
         if len(optional) > MAX_ACTIVE_INEQUALITIES:
             raise LimitExceeded(
                 f"{len(optional)} active inequalities may have a zero multiplier; "
@@ -59,38 +68,38 @@ class CriticalSet:
 
     @cached_property
     def _pencils(self) -> dict[tuple[int, ...], Pencil]:
-        """Those index sets that have multipliers."""
-        local, region = self._local, self._multipliers
-        if region.is_empty:
+        """The pencil of each index set that has multipliers."""
+        local, multipliers = self._local, self._multipliers
+        if multipliers.is_empty:
             return {}
         faces = {
-            index_set: region.face(set(local.inequalities) - set(index_set))
+            index_set: multipliers.face(set(local.active_inequalities) - set(index_set))
             for index_set in self._index_sets(self._required)
         }
         return {key: Pencil(local, key, face) for key, face in faces.items() if not face.is_empty}
 
     @cached_property
     def _maximal(self) -> dict[tuple[int, ...], Pencil]:
-        """A set inside another with the same tangents adds no critical multiplier."""
+        """The pencils that matter. A subset with the same tangents adds no critical multiplier."""
         sizes = {key: pencil.size for key, pencil in self._pencils.items()}
         return {
             key: self._pencils[key]
             for key, size in sizes.items()
             if size
             and not any(
-                sizes.get(tuple(sorted([*key, i]))) == size for i in self._local.inequalities
+                sizes.get(tuple(sorted([*key, i]))) == size for i in self._local.active_inequalities
             )
         }
 
     @cached_property
     def is_empty(self) -> bool | None:
-        """None where it cannot be decided."""
-        local, region = self._local, self._multipliers
-        if region.is_empty:
+        """Whether no multiplier is critical; None where that cannot be decided."""
+        local, multipliers = self._local, self._multipliers
+        if multipliers.is_empty:
             return True
         try:
-            if len(local.inequalities) > _FEW_INEQUALITIES:
-                exists = settle_at_once(local, region, self._required)
+            if len(local.active_inequalities) > _FEW_INEQUALITIES:
+                exists = has_critical_multiplier(local, multipliers, self._required)
                 if exists is not None:
                     return not exists
             pencils = self._maximal.values()
@@ -121,23 +130,24 @@ class CriticalSet:
         return {key: self._polynomial(key, pencil) for key, pencil in self._pencils.items()}
 
     def _polynomial(self, index_set: tuple[int, ...], pencil: Pencil) -> sympy.Expr:
+        """The pencil's determinant in the problem's own units, and in an orthonormal basis."""
         local, arithmetic = self._local, self._local.arithmetic
-        matrices, symbols = [pencil.at(arithmetic.zeros(local.count))], []
+        matrices, symbols = [pencil.at(arithmetic.zeros(local.n_constraints))], []
         for i in sorted([*local.equalities, *index_set]):
             if pencil.size and not local.problem.linear_rows[i]:
-                unit = arithmetic.array(np.eye(1, local.count, i, dtype=int)[0])
-                slope = pencil.slope(unit)
-                if not arithmetic.is_zero(slope):
+                unit = arithmetic.array(np.eye(1, local.n_constraints, i, dtype=int)[0])
+                coefficient = pencil.change_along(unit)
+                if not arithmetic.is_zero(coefficient):
                     check_terms(len(matrices), pencil.size)
-                    matrices.append(slope)
-                    symbols.append(self.symbols[i] / sympy.Rational(local.units[i]))
+                    matrices.append(coefficient)
+                    symbols.append(self.symbols[i] / sympy.Rational(local.multiplier_scales[i]))
         # The basis is orthonormal, if at all, only in the scaled variables.
-        basis, stack = pencil.tangents * local.lengths[:, None], np.array(matrices)
+        basis, stack = pencil.tangents * local.variable_scales[:, None], np.array(matrices)
         if local.is_exact:
             volume = determinant(arithmetic.array([basis.T @ basis]), [])
             return sympy.expand(determinant(stack, symbols) / volume)
         heights = np.diag(np.linalg.qr(basis, mode="r")) if basis.size else np.ones(0)
-        factor = sympy.prod(sympy.Float(local.sizes[0] / height**2) for height in heights)
+        factor = sympy.prod(sympy.Float(local.function_scales[0] / height**2) for height in heights)
         if not symbols:
             is_singular = arithmetic.inertia(stack[0])[1] > 0
             return (
@@ -153,7 +163,7 @@ class CriticalSet:
         if self.is_empty is not False:
             return () if self.is_empty else None
         if self._multipliers.dim == 0:
-            return (MultiplierSet(self._multipliers, self._local.units, None).center,)
+            return (DenseMultipliers(self._local, self._multipliers).center,)
         try:
             pencils = self._maximal.values()
         except LimitExceeded:
@@ -168,7 +178,8 @@ class CriticalSet:
         found.sort(key=lambda y: y.astype(float).tolist())
         sign = self._local.arithmetic.sign
         return tuple(
-            Vector((y * self._local.units * [abs(sign(v)) for v in y] + 0).tolist()) for y in found
+            Vector((y * self._local.multiplier_scales * [abs(sign(v)) for v in y] + 0).tolist())
+            for y in found
         )
 
     def order(self, y: ArrayLike, index_set: Iterable[int] | None = None) -> int:
@@ -179,14 +190,14 @@ class CriticalSet:
         local = self._local
         vector, arithmetic = local.read_multiplier(y)
         given = None if index_set is None else set(index_set) - set(local.equalities)
-        if given is not None and not given <= set(local.inequalities):
+        if given is not None and not given <= set(local.active_inequalities):
             raise ValueError(
-                f"an index set holds active inequalities, here {local.inequalities}; got "
+                f"an index set holds active inequalities, here {local.active_inequalities}; got "
                 f"{sorted(given)}"
             )
         if not self._multipliers.contains(vector, arithmetic):
             return 0
-        support = [i for i in local.inequalities if arithmetic.sign(vector[i])]
+        support = [i for i in local.active_inequalities if arithmetic.sign(vector[i])]
         if given is not None and not given >= set(support):
             return 0
         if given is None and is_positive_on_cone(
@@ -196,7 +207,8 @@ class CriticalSet:
         candidates = self._index_sets(support) if given is None else [tuple(given)]
         bases = (local.tangents([*local.equalities, *rows], arithmetic) for rows in candidates)
         return max(
-            arithmetic.inertia(local.reduced(vector, basis, arithmetic))[1] for basis in bases
+            arithmetic.inertia(local.reduced_hessian(vector, basis, arithmetic))[1]
+            for basis in bases
         )
 
     def contains(self, y: ArrayLike, index_set: Iterable[int] | None = None) -> bool:
@@ -205,14 +217,18 @@ class CriticalSet:
 
     @cached_property
     def _surfaces(self) -> list[CriticalSurface]:
+        """The pencils whose zeros are not shown to be finitely many."""
         return [
-            CriticalSurface(p, self._local.units) for p in self._maximal.values() if p.zeros is None
+            CriticalSurface(p, self._local.multiplier_scales)
+            for p in self._maximal.values()
+            if p.zeros is None
         ]
 
     @cached_property
     def _isolated(self) -> list[Matrix]:
+        """The zeros of the other pencils, in the problem's own units."""
         return [
-            (y * self._local.units).astype(float)
+            (y * self._local.multiplier_scales).astype(float)
             for p in self._maximal.values()
             for y in p.zeros or ()
         ]
@@ -230,14 +246,14 @@ class CriticalSet:
         """The nearest critical multiplier. Curves and surfaces are searched locally from many
         seeds.
         """
-        nearest = self._nearest(as_point(y, self._local.count, "y"))
+        nearest = self._nearest(as_point(y, self._local.n_constraints, "y"))
         if nearest is None:
             raise ValueError("no critical multiplier was found")
         return nearest.copy()
 
     def distance(self, y: ArrayLike) -> float:
         """The distance to `project`, so never below the true one; inf if there is no such point."""
-        target = as_point(y, self._local.count, "y")
+        target = as_point(y, self._local.n_constraints, "y")
         nearest = self._nearest(target)
         return np.inf if nearest is None else float(np.linalg.norm(nearest - target))
 
@@ -263,4 +279,4 @@ class CriticalSet:
         except LimitExceeded:
             text = "the zeros of a determinant too large to print"
         names = ", ".join(local.problem.labels[i] for i in index_set)
-        return f"{text} for {{{names}}}" if local.inequalities else text
+        return f"{text} for {{{names}}}" if local.active_inequalities else text

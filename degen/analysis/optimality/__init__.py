@@ -1,1 +1,1 @@
-"""The verdict: sufficient conditions, and the search for a lower point."""
+"""Whether a point is a local solution: the optimality conditions, checked by `degen.search`."""

@@ -1,4 +1,9 @@
-"""One point under examination: the reading that its facts are about, and its verdict."""
+"""The dense back end of the analysis: the facts about one point, and the verdict on it.
+
+An exact point is taken as it is, and a float point is first identified with a refined one. The
+optimality conditions are then tested there. Unless they give a proof that rounding cannot upset,
+the search in high precision checks them, and `decision` combines the two.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +16,21 @@ import numpy as np
 from degen.analysis.complementarity.fischer_burmeister import as_pairs
 from degen.analysis.complementarity.mpcc import Complementarity, complementarity
 from degen.analysis.linear.arithmetic import Matrix
-from degen.analysis.multipliers.close_calls import close_calls
-from degen.analysis.optimality.conditions import judge
-from degen.analysis.optimality.decision import find, weigh
+from degen.analysis.multipliers.close_calls import threshold_close_calls
+from degen.analysis.multipliers.dependence import dependent_basis
+from degen.analysis.multipliers.multiplier_set import DenseMultipliers
+from degen.analysis.optimality.conditions import check_conditions
+from degen.analysis.optimality.decision import combine, search_branches
 from degen.analysis.optimality.squares import without_powers
+from degen.analysis.optimality.uniqueness import Flatness, flatness
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.derivatives import LocalDerivatives, exact_derivatives, swells
-from degen.analysis.point.settling import CLOSE, Settled, settle
+from degen.analysis.point.close_call import CLOSE, CloseCall
+from degen.analysis.point.derivatives import (
+    LocalDerivatives,
+    exact_derivatives,
+    has_expression_swell,
+)
+from degen.analysis.point.identification import Identification, identify
 from degen.errors import LimitExceeded, NotSmooth
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
@@ -26,177 +39,258 @@ from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import LARGEST_TOL, allowances, is_within, widest
 from degen.search.witness import OPERATIONS, SearchResult, search_at, search_near
 
-# Descent may stall on a kink, so a witness there must gain this many times what a slope could
-# within tol.
+# A kink counts as within tol if it lies within this multiple of each variable's error.
+KINK_REACH = 4
+# Descent may stall on a kink, so a witness there must gain this many times what the objective's
+# gradient could within tol.
 _KINK_MARGIN = 10
 # A search that only checks a proof gets this many times less work.
 _LESS_WORK = 6
 
 
-class Examination:
+class DenseExamination:
+    """The `Examination` of a problem that is small enough for dense linear algebra.
+
+    A float point is identified twice at most. The *initial* identification is by Newton's method in
+    floats. Where that fails, as at a very flat minimiser, the search in high precision finds the
+    point, which is then identified again. The facts are about the final one.
+    """
+
+    is_stationarity_decided = True
+
     def __init__(self, problem: Problem, point: Matrix, tol: float) -> None:
-        if point.dtype == object and swells(problem, point):
+        if point.dtype == object and has_expression_swell(problem, point):
             point = point.astype(float)
-        self._x, self._tol, self._is_exact = point.astype(float), tol, point.dtype == object
-        box = 2 * (
-            EPSILON * (1 + abs(self._x)) if self._is_exact else tol + allowances(self._x, tol)
-        )
-        kinks = find_kinks(problem.evaluator, self._x, 2 * box, roots_only=True)
-        if pairs := as_pairs(problem, [function - 1 for function, _ in kinks]):
-            problem, kinks = pairs, find_kinks(pairs.evaluator, self._x, 2 * box, roots_only=True)
+        self._x, self._tol, self.is_exact = point.astype(float), tol, point.dtype == object
+        errors = EPSILON * (1 + abs(self._x)) if self.is_exact else tol + allowances(self._x, tol)
+        kinks = find_kinks(problem.evaluator, self._x, KINK_REACH * errors, roots_only=True)
+        if with_pairs := as_pairs(problem, [function - 1 for function, _ in kinks]):
+            problem = with_pairs
+            kinks = find_kinks(problem.evaluator, self._x, KINK_REACH * errors, roots_only=True)
         self.problem = problem
-        self._kink = "" if self._is_exact or not kinks else f"{kinks[0][1]} has a kink within tol"
-        self._first: Settled | None = None
-        if self._is_exact:
-            self._first_local, self.value = exact_derivatives(problem, point, tol)
+        self._kink = "" if self.is_exact or not kinks else f"{kinks[0][1]} has a kink within tol"
+        self._initial: Identification | None = None
+        if self.is_exact:
+            self._initial_local, self.value = exact_derivatives(problem, point, tol)
         else:
             with np.errstate(all="ignore"):
-                self._first = settle(problem, point, tol)
-                self._first_local = self._first.reading.local
+                self._initial = identify(problem, point, tol)
+                self._initial_local = self._initial.candidate.local
                 self.value = float(problem.objective(point))
 
     @cached_property
-    def _settled(self) -> Settled | None:
-        """Where Newton's method in floats fails, as at flat points, the search finds the point."""
-        first = self._first
-        if first is None or first.reading.is_stationary or self._first_local.violated:
-            return first
+    def _needs_search_to_identify(self) -> bool:
+        """Whether a float point seems stationary, although Newton's method did not make it so."""
+        initial = self._initial
+        if initial is None or initial.candidate.is_stationary or self._initial_local.violated:
+            return False
+        if initial.why_unresolved:
+            return not initial.is_tol_too_large
         with np.errstate(all="ignore"):
-            seems_stationary = first.doubt or not first.reading.alternatives[1].kkt.is_empty
-            if (
-                seems_stationary
-                and not first.is_ambiguous
-                and (found := self._finding.minimiser) is not None
-            ):
-                found = np.where(abs(found) < EPSILON * self._tol, 0, found)
+            return not initial.candidate.lenient.kkt_multipliers.is_empty
+
+    @cached_property
+    def _identification(self) -> Identification | None:
+        """The final identification of a float point; None for an exact one."""
+        if not self._needs_search_to_identify:
+            return self._initial
+        with np.errstate(all="ignore"):
+            if (minimiser := self._search.minimiser) is not None:
+                minimiser = np.where(abs(minimiser) < EPSILON * self._tol, 0, minimiser)
                 with contextlib.suppress(NotSmooth):
-                    other = settle(self.problem, found, self._tol / CLOSE)
-                    if other.reading.is_stationary and not other.doubt:
-                        return other
-        return first
+                    again = identify(self.problem, minimiser, self._tol / CLOSE)
+                    if again.candidate.is_stationary and not again.why_unresolved:
+                        return again
+        return self._initial
 
     @cached_property
     def local(self) -> LocalDerivatives:
-        return self._settled.reading.local if self._settled else self._first_local
+        found = self._identification
+        return found.candidate.local if found else self._initial_local
+
+    @property
+    def point(self) -> Matrix:
+        return self.local.point
+
+    @property
+    def active(self) -> tuple[int, ...]:
+        return self.local.active
+
+    @property
+    def violated(self) -> tuple[int, ...]:
+        return self.local.violated
+
+    @property
+    def weakly_active(self) -> tuple[int, ...]:
+        multipliers = self.local.kkt_multipliers
+        return () if multipliers.is_empty else tuple(multipliers.always_zero)
+
+    @property
+    def rank(self) -> int:
+        return self.local.rank
+
+    @property
+    def mfcq(self) -> bool:
+        return self.local.mfcq
 
     @cached_property
-    def _first_mpcc(self) -> Complementarity | None:
-        return complementarity(self._first_local)
+    def dependent_basis(self) -> tuple[tuple[int, ...], ...]:
+        found = dependent_basis(self.local.arithmetic, self.local.jacobian[list(self.active)])
+        return tuple(tuple(self.active[i] for i in members) for members in found)
+
+    @cached_property
+    def multipliers(self) -> DenseMultipliers:
+        return DenseMultipliers(self.local, self.local.kkt_multipliers)
+
+    @cached_property
+    def _initial_mpcc(self) -> Complementarity | None:
+        return complementarity(self._initial_local)
 
     @cached_property
     def mpcc(self) -> Complementarity | None:
-        return self._first_mpcc if self.local is self._first_local else complementarity(self.local)
+        is_initial = self.local is self._initial_local
+        return self._initial_mpcc if is_initial else complementarity(self.local)
 
-    @cached_property
-    def _close_readings(self) -> list[str]:
-        if self._settled is None or self.local.violated:
-            return []
-        with np.errstate(all="ignore"):
-            return close_calls(self.local, self._settled.reading.alternatives)
-
-    @property
-    def close_calls(self) -> list[str]:
-        kink = [f"smoothness is a close call: {self._kink}"] if self._kink else []
-        return [*kink, *(self._settled.calls if self._settled else ()), *self._close_readings]
-
-    def _pairs(self, *, first: bool = False) -> Complementarity | None:
+    def _mpcc_if_found(self, *, initial: bool = False) -> Complementarity | None:
+        """`mpcc`, or None if finding the pairs is past its limit; the verdict can do without."""
         try:
-            return self._first_mpcc if first else self.mpcc
+            return self._initial_mpcc if initial else self.mpcc
         except LimitExceeded:
             return None
 
+    def flatness(self) -> Flatness | None:
+        rows, inequalities = list(self.active), self.local.active_inequalities
+        if self.mpcc:
+            rows, inequalities = self.mpcc.branch(self.mpcc.pinned)
+        with np.errstate(all="ignore"):
+            return flatness(self.local, rows, inequalities)
+
     @cached_property
-    def _finding(self) -> SearchResult:
-        local = self._first_local
-        # The conditions may be about the point that this search finds, so they are not asked for.
-        is_proved = bool(vars(self).get("conditions"))
-        operations = OPERATIONS // (_LESS_WORK if is_proved else 1)
-        return find(
-            self.problem,
-            self._pairs(first=True),
-            lambda piece: (
-                search_at(piece, local.point.tolist())
-                if self._is_exact
-                else search_near(piece, self._x, local.point, self._tol, operations)
-            ),
-        )
+    def _threshold_calls(self) -> list[CloseCall]:
+        """The decisions that rest on the threshold for zero."""
+        if self._identification is None or self.violated:
+            return []
+        candidate = self._identification.candidate
+        with np.errstate(all="ignore"):
+            return threshold_close_calls(self.local, [candidate.strict, candidate.lenient])
+
+    @property
+    def close_calls(self) -> list[CloseCall]:
+        calls = [CloseCall.about("smoothness", self._kink)] if self._kink else []
+        if self._identification:
+            calls += self._identification.close_calls
+        return calls + self._threshold_calls
+
+    @cached_property
+    def _search(self) -> SearchResult:
+        """What the search in high precision finds from the initial point."""
+        # Where the search identifies the point, the conditions wait for it and cannot be asked.
+        only_checks_a_proof = not self._needs_search_to_identify and bool(self.conditions)
+        operations = OPERATIONS // _LESS_WORK if only_checks_a_proof else OPERATIONS
+        start = self._initial_local.point
+
+        def search(branch: Problem) -> SearchResult:
+            if self.is_exact:
+                return search_at(branch, start.tolist())
+            return search_near(branch, self._x, start, self._tol, operations)
+
+        return search_branches(self.problem, self._mpcc_if_found(initial=True), search)
+
+    def _conditions_without_powers(self) -> Verdict | None:
+        """What the conditions decide once each constraint c^k = 0 is read as c = 0, if anything."""
+        if (restated := without_powers(self.problem)) is None:
+            return None
+        with contextlib.suppress(NotSmooth):
+            offset = float(np.linalg.norm(self._x - self.point.astype(float)))
+            remaining_tol = max(self._tol - offset, self._tol / CLOSE)
+            verdict = DenseExamination(restated, self.point, remaining_tol).conditions
+            if verdict or (verdict.answer == "no" and self.is_exact):
+                return replace(verdict, reason=f"with c = 0 for each power of c, {verdict.reason}")
+        return None
 
     @cached_property
     def conditions(self) -> Verdict:
-        """What the optimality conditions say of the refined point, unchecked."""
-        local, settled = self.local, self._settled
+        """What the optimality conditions say of the refined point, before any search checks it."""
+        local, found = self.local, self._identification
+        error = found.candidate.refined.error if found else None
         with np.errstate(all="ignore"):
-            verdict = judge(
-                local, self._pairs(), settled.reading.landing.doubt if settled else None
-            )
-        if verdict.answer == "undecided" and (restated := without_powers(self.problem)):
-            with contextlib.suppress(NotSmooth):
-                offset = float(np.linalg.norm(self._x - local.point.astype(float)))
-                rest = max(self._tol - offset, self._tol / CLOSE)
-                other = Examination(restated, local.point, rest).conditions
-                if other or (other.answer == "no" and local.is_exact):
-                    return replace(other, reason=f"with c = 0 for each power of c, {other.reason}")
-        if settled is None or local.violated:
+            verdict = check_conditions(local, self._mpcc_if_found(), error)
+        if verdict.answer == "undecided":
+            restated = self._conditions_without_powers()
+            if restated is not None:
+                return restated
+        if found is None or local.violated:
             return verdict
-        if settled.doubt:
-            return Verdict("undecided", settled.doubt)
-        if verdict and not settled.reading.is_stationary and not local.kkt.is_empty:
+        if found.why_unresolved:
+            return Verdict("undecided", found.why_unresolved)
+        if verdict and not found.candidate.is_stationary and not local.kkt_multipliers.is_empty:
             return Verdict("undecided", "it is nearly stationary, but could not be refined")
         return verdict
 
-    def _needs_no_search(self) -> bool:
-        """A strict minimiser at which a constraint qualification holds survives rounding."""
-        if self._settled is None:
+    def proof_of_minimum(self) -> Verdict | None:
+        return self.conditions or None
+
+    def _proof_survives_rounding(self) -> bool:
+        """Whether a yes from the conditions can stand without the search.
+
+        That is so at an exact point. At a float point it takes a strict minimiser without a close
+        call, at which a constraint qualification holds and the Hessians hardly change within tol.
+        """
+        if self._identification is None:
             return True
-        local, mpcc, reading = self.local, self._pairs(), self._settled.reading
-        if not self.conditions.is_strict or self._close_readings or not reading.is_stationary:
+        local, mpcc, candidate = self.local, self._mpcc_if_found(), self._identification.candidate
+        if not self.conditions.is_strict or self._threshold_calls or not candidate.is_stationary:
             return False
         is_regular = self.problem.linear_rows[list(local.active)].all() or local.mfcq
         if not (is_regular or (mpcc and mpcc.licq)):
             return False
         with np.errstate(all="ignore"):
-            return reading.landing.derivatives.is_steady(reading.tol, local)
+            return candidate.refined.derivatives.has_steady_hessians(candidate.tol, local)
 
-    def _across_a_kink(self) -> Verdict:
-        verdict, finding = Verdict("undecided", self._kink), self._finding
-        if not finding.witness:
-            return verdict
-        points = (self._x, np.array(finding.witness, dtype=float))
-        slope = np.fmax.reduce([np.linalg.norm(self.problem.gradient(z)) for z in points])
-        if finding.gain > _KINK_MARGIN * slope * widest(self._x, self._tol):
-            return weigh(self.local, self._x, verdict, finding, is_firm=False)
-        return verdict
+    def _verdict_at_a_kink(self) -> Verdict:
+        """Derivatives prove nothing beside a kink, so only a clearly lower point decides."""
+        undecided, search = Verdict("undecided", self._kink), self._search
+        if not search.witness:
+            return undecided
+        points = (self._x, np.array(search.witness, dtype=float))
+        steepest = np.fmax.reduce([np.linalg.norm(self.problem.gradient(z)) for z in points])
+        if search.gain > _KINK_MARGIN * steepest * widest(self._x, self._tol):
+            return combine(self.local, self._x, undecided, search, are_conditions_reliable=False)
+        return undecided
 
     @cached_property
     def verdict(self) -> Verdict:
-        conditions, settled = self.conditions, self._settled
-        if self.local.violated:
+        conditions = self.conditions
+        if self.violated:
             return conditions
         if self._kink:
-            return self._across_a_kink()
-        if self._first and self._first.is_ambiguous:
+            return self._verdict_at_a_kink()
+        if self._initial and self._initial.is_tol_too_large:
             return conditions
-        if conditions and self._needs_no_search():
+        if conditions and self._proof_survives_rounding():
             return conditions
-        if self._close_readings and self._finding.obstacle:
-            conditions = Verdict("undecided", self._close_readings[0])
-        is_firm = settled is None or not self._close_readings
-        return weigh(self.local, self._x, conditions, self._finding, is_firm)
+        if self._threshold_calls and self._search.obstacle:
+            conditions = Verdict("undecided", self._threshold_calls[0].text)
+        is_reliable = not self._threshold_calls
+        return combine(
+            self.local, self._x, conditions, self._search, are_conditions_reliable=is_reliable
+        )
 
     @cached_property
     def missed_solution(self) -> Array | None:
         """A local solution that is beyond tol, but within `CLOSE` times it."""
-        if self._first is None or self.verdict.answer != "no":
+        if self._initial is None or self.verdict.answer != "no":
             return None
-        wide = min(CLOSE * widest(self._x, self._tol), LARGEST_TOL)
-        if self.local.violated:
-            start, tol = (self._x if self._first.calls else None), wide
+        wide_tol = min(CLOSE * widest(self._x, self._tol), LARGEST_TOL)
+        if self.violated and self._initial.close_calls:
+            start, tol = self._x, wide_tol
+        elif not self.violated and self._search.is_at_rest:
+            start, tol = np.array(self._search.witness, dtype=float), float(self._tol)
         else:
-            witness = np.array(self._finding.witness, dtype=float)
-            start, tol = (witness if self._finding.is_at_rest else None), float(self._tol)
-        if start is not None and is_within(self._x, start, wide):
+            return None
+        if is_within(self._x, start, wide_tol):
             with contextlib.suppress(NotSmooth):
-                other = Examination(self.problem, start, tol)
-                if other.verdict and not is_within(self._x, other.local.point, self._tol):
-                    return np.asarray(other.local.point)
+                other = DenseExamination(self.problem, start, tol)
+                if other.verdict and not is_within(self._x, other.point, self._tol):
+                    return np.asarray(other.point)
         return None

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from degen.analysis.point.derivatives import LocalDerivatives
 from degen.model.evaluator import Evaluator
 from degen.model.graph import PRODUCT, SUM, Graph, Node
-from degen.model.problem import Notes, Problem
+from degen.model.problem import Problem
+from degen.model.restating import restated
 from degen.numerics.arrays import Array
 
 
@@ -17,7 +16,8 @@ def _even_powers(graph: Graph, root: Node) -> list[tuple[Node, ...]] | None:
     """The bases in each term that varies, if all those are positive multiples of even powers."""
     kind, operands, data = graph.nodes[root]
     terms = []
-    for term, weight in zip(operands, data[1:], strict=True) if kind == SUM else [(root, 1)]:
+    weighted = zip(operands, data[1:], strict=True) if kind == SUM else [(root, 1)]
+    for term, weight in weighted:
         kind, bases, exponents = graph.nodes[term]
         if graph.varies[term]:
             if weight < 0 or kind != PRODUCT or any(e % 2 or e < 0 for e in exponents):
@@ -26,20 +26,26 @@ def _even_powers(graph: Graph, root: Node) -> list[tuple[Node, ...]] | None:
     return terms
 
 
-def is_at_its_floor(local: LocalDerivatives, doubt: Array | None) -> bool:
-    """Whether the objective is a constant plus even powers that vanish, to within ``doubt``."""
+def is_vanishing_sum_of_squares(local: LocalDerivatives, error: Array | None) -> bool:
+    """Whether the objective is a constant plus even powers that are 0 here, and so is globally
+    least.
+
+    At a float point, a base counts as 0 if a move within ``error`` could make it so.
+    """
     formulas = local.problem.evaluator.formulas
     terms = _even_powers(formulas.graph, formulas.roots[0])
-    if not terms:
-        return terms is not None
+    if terms is None:
+        return False
+    if not terms:  # the objective is constant
+        return True
     nodes = sorted({base for bases in terms for base in bases})
     parts = Evaluator(formulas.with_roots(formulas.graph, nodes))
-    if doubt is None:
+    if error is None:
         vanishes = local.arithmetic.signs(np.array(parts.exactly(0, list(local.point))[1])) == 0
     else:
-        (rows, columns), slopes = parts.accurately(1, local.point)
-        reach = np.bincount(rows, abs(slopes) * doubt[columns], len(nodes))
-        vanishes = abs(parts.accurately(0, local.point)[1]) <= reach
+        (rows, columns), gradients = parts.accurately(1, local.point)
+        change = np.bincount(rows, abs(gradients) * error[columns], len(nodes))
+        vanishes = abs(parts.accurately(0, local.point)[1]) <= change
     zeros = {node for node, is_zero in zip(nodes, vanishes, strict=True) if is_zero}
     return not any(zeros.isdisjoint(bases) for bases in terms)
 
@@ -59,13 +65,20 @@ def _roots_of(graph: Graph, root: Node, is_equality: bool) -> list[Node] | None:
 
 
 def without_powers(problem: Problem) -> Problem | None:
-    """The same feasible set with c = 0 for c^k = 0, and for c^2 + d^2 <= 0; None if nothing is."""
+    """The problem with c = 0 in place of c^k = 0, and c = d = 0 in place of c^2 + d^2 <= 0.
+
+    The feasible set is the same, but its gradients no longer vanish. None if no constraint has such
+    a form.
+    """
     formulas = problem.evaluator.formulas
-    objective, *rows = formulas.roots
-    found = [_roots_of(formulas.graph, row, i < problem.n_eq) for i, row in enumerate(rows)]
-    if not any(found):
-        return None
-    equalities = [r for i, row in enumerate(rows) for r in found[i] or [row][: i < problem.n_eq]]
-    inequalities = [row for i, row in enumerate(rows) if i >= problem.n_eq and not found[i]]
-    restated = formulas.with_roots(formulas.graph, [objective, *equalities, *inequalities])
-    return Problem.of(Evaluator(replace(restated, n_eq=len(equalities))), Notes(problem.name))
+    equalities, inequalities, is_changed = [], [], False
+    for i, constraint in enumerate(formulas.roots[1:]):
+        is_equality = i < problem.n_eq
+        if bases := _roots_of(formulas.graph, constraint, is_equality):
+            equalities += bases
+            is_changed = True
+        elif is_equality:
+            equalities.append(constraint)
+        else:
+            inequalities.append(constraint)
+    return restated(problem, equalities, inequalities) if is_changed else None

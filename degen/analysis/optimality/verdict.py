@@ -36,8 +36,8 @@ class Verdict:
 
     def __str__(self) -> str:
         if self.answer != "yes":
-            return (
-                f"{'not a local solution' if self.answer == 'no' else 'undecided'}: {self.reason}"
-            )
+            opening = "not a local solution" if self.answer == "no" else "undecided"
+            return f"{opening}: {self.reason}"
+        kind = "strict local solution" if self.is_strict else "local solution"
         basis = "proved" if self.is_proved else "not proved"
-        return f"a {'strict ' * self.is_strict}local solution: {self.reason} ({basis})"
+        return f"a {kind}: {self.reason} ({basis})"

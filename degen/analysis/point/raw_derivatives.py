@@ -1,4 +1,7 @@
-"""A problem's derivatives at a float point, and how they read when that point is uncertain."""
+"""A problem's derivatives at a float point, and which of them vanish if that point is uncertain.
+
+A *box* is a vector of bounds on the errors in the variables.
+"""
 
 from __future__ import annotations
 
@@ -13,108 +16,116 @@ from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask, sum_by_index
 from degen.numerics.curvatures import Curvatures
 
-# A threshold is this multiple of the largest doubt in a scaled derivative, and at most the cap.
-_SAFETY, _LARGEST_THRESHOLD = 4.0, 1e-3
-_PROBES = 3
+# The threshold for zero is this multiple of the largest error in a scaled gradient entry.
+_THRESHOLD_MARGIN = 4.0
+# It is never above this, or real entries of a scaled gradient would count as zero.
+_LARGEST_THRESHOLD = 1e-3
+# A scaled Hessian is steady if no entry changes by more than this.
+_STEADY_CHANGE = 1e-3
+# The Hessians' change within a box is sampled at this many points.
+_SAMPLES = 3
 
 
 class RawDerivatives:
-    """Values and derivatives, each correctly rounded. Row 0 is the objective."""
+    """Values and derivatives in the problem's own units, each correctly rounded.
+
+    Row 0 is the objective, and row i + 1 is constraint i.
+    """
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, x
         self.values = problem.evaluator.accurately(0, x)[1]
         indices, entries = problem.evaluator.accurately(1, x)
-        self.first = np.zeros((len(self.values), problem.n))
-        self.first[tuple(indices)] = entries
+        self.gradients = np.zeros((len(self.values), problem.n))
+        self.gradients[tuple(indices)] = entries
         self.is_finite = bool(np.isfinite(self.values).all() and np.isfinite(entries).all())
 
     @cached_property
-    def _all_second(self) -> Curvatures:
+    def _hessians_as_evaluated(self) -> Curvatures:
         (functions, rows, columns), entries = self.problem.evaluator.accurately(2, self.x)
         return Curvatures(len(self.values), len(self.x), functions, rows, columns, entries)
 
     @cached_property
-    def second(self) -> Curvatures:
-        """With 0 for the entries that are not finite."""
-        values = self._all_second.values
-        return self._all_second.with_values(np.where(np.isfinite(values), values, 0))
+    def hessians(self) -> Curvatures:
+        """The functions' Hessians, with 0 for each entry that is not finite."""
+        values = self._hessians_as_evaluated.values
+        return self._hessians_as_evaluated.with_values(np.where(np.isfinite(values), values, 0))
 
-    def reach(self, radius: float) -> Array:
-        """How much each constraint can change within a Euclidean distance."""
-        slopes = np.linalg.norm(self.first, axis=1)
-        return np.asarray(radius * (slopes + radius * self.second.norms()))[1:]
+    def change_within_distance(self, radius: float) -> Array:
+        """A second-order bound on each constraint's change within a Euclidean distance."""
+        gradient_norms = np.linalg.norm(self.gradients, axis=1)
+        return np.asarray(radius * (gradient_norms + radius * self.hessians.norms()))[1:]
 
-    def value_doubt(self, box: Array) -> Array:
-        """How much each constraint can change within a box."""
-        return np.asarray(abs(self.first) @ box + abs(self.second).along(box))[1:]
+    def change_within_box(self, box: Array) -> Array:
+        """A second-order bound on each constraint's change within a box."""
+        return np.asarray(abs(self.gradients) @ box + abs(self.hessians).along(box))[1:]
 
-    def _second_doubt(self, box: Array) -> Array:
-        second, evaluator = self.second, self.problem.evaluator
-        doubt = np.zeros(len(second.values))
+    def _hessian_change(self, box: Array) -> Array:
+        """An estimate of each Hessian entry's change within a box, from a few random points."""
+        here, evaluator = self.hessians, self.problem.evaluator
+        change = np.zeros(len(here.values))
         if not box.any() or evaluator.is_quadratic.all():
-            return doubt
+            return change
         rng, n = np.random.default_rng(0), len(box)
-        places = (second.functions * n + second.rows) * n + second.columns
-        for _ in range(_PROBES):
-            move = box * rng.uniform(0.5, 1, n) * rng.choice([-1, 1], n)
-            other = evaluator.curvatures((self.x + move).clip(*self._domain))
-            there = (other.functions * n + other.rows) * n + other.columns
-            shared = np.isin(there, places)
-            values = sum_by_index(
-                places.searchsorted(there[shared]), other.values[shared], len(doubt)
-            )
-            doubt = np.fmax(doubt, np.where(np.isfinite(values), abs(values - second.values), 0))
-        return doubt
-
-    def is_steady(self, radius: float, local: LocalDerivatives) -> bool:
-        """Whether the second derivatives stay about as they are within a distance."""
-        second = self.second
-        doubt = second.with_values(self._second_doubt(np.full(len(self.x), radius)))
-        change = doubt.scaled(1 / local.sizes, local.lengths).select(
-            np.append(True, np.array(local.signs) == 0)
-        )
-        return bool(abs(change.values).max(initial=0) <= _LARGEST_THRESHOLD)
-
-    @property
-    def _domain(self) -> tuple[Array, Array]:
+        # The formulas may be undefined beyond the bounds, so no sample goes further out than x.
         lower, upper = self.problem.bounds
-        return np.minimum(lower, self.x), np.maximum(upper, self.x)
+        lower, upper = np.minimum(lower, self.x), np.maximum(upper, self.x)
+        places = (here.functions * n + here.rows) * n + here.columns
+        for _ in range(_SAMPLES):
+            move = box * rng.uniform(0.5, 1, n) * rng.choice([-1, 1], n)
+            there = evaluator.curvatures((self.x + move).clip(lower, upper))
+            places_there = (there.functions * n + there.rows) * n + there.columns
+            shared = np.isin(places_there, places)
+            values = sum_by_index(
+                places.searchsorted(places_there[shared]), there.values[shared], len(change)
+            )
+            change = np.fmax(change, np.where(np.isfinite(values), abs(values - here.values), 0))
+        return change
 
-    def scales(self, rows: Mask, first: Array, second: Curvatures) -> tuple[Array, Array]:
-        """Sizes and lengths that suit the objective and these constraints."""
-        kept = np.append(True, rows)
-        lengths = equilibrate(first[kept], second.select(kept))[1]
-        return function_sizes(first, second, lengths), lengths
+    def has_steady_hessians(self, radius: float, local: LocalDerivatives) -> bool:
+        """Whether the objective's and the active constraints' Hessians hardly change nearby."""
+        change = self.hessians.with_values(self._hessian_change(np.full(len(self.x), radius)))
+        scaled = change.scaled(1 / local.function_scales, local.variable_scales)
+        counted = np.append(True, np.array(local.signs) == 0)
+        return bool(abs(scaled.select(counted).values).max(initial=0) <= _STEADY_CHANGE)
 
-    def local(
+    def thresholded(
         self, signs: Array, box: Array, threshold: float, tol: float, objective_box: Array
     ) -> LocalDerivatives:
-        """A derivative counts as zero if a move within the box could make it so.
+        """The scaled derivatives, with 0 for each entry that a move within the box could make 0.
 
-        The objective has a box of its own. Decisions use ``threshold``, or more if the box blurs
-        the other derivatives more.
+        The objective's gradient is tested against ``objective_box`` instead. Later decisions take
+        anything below ``threshold`` for zero, or below more if the gradients' errors are larger.
         """
-        second_doubt = self._second_doubt(box)
-        bends = self.second.with_values(abs(self.second.values) + second_doubt)
-        doubt = bends.times(box)
-        doubt[0] = bends.times(objective_box)[0]
-        first = np.where(abs(self.first) > doubt, self.first, 0)
-        is_real = abs(self.second.values) > second_doubt
-        second = self.second.where(is_real)
+        hessian_error = self._hessian_change(box)
+        hessian_bounds = self.hessians.with_values(abs(self.hessians.values) + hessian_error)
+        gradient_error = hessian_bounds.times(box)
+        gradient_error[0] = hessian_bounds.times(objective_box)[0]
+        gradients = np.where(abs(self.gradients) > gradient_error, self.gradients, 0)
+        hessians = self.hessians.where(abs(self.hessians.values) > hessian_error)
+
         active = (signs == 0) | (np.arange(len(signs)) < self.problem.n_eq)
-        sizes, lengths = self.scales(active, first, second)
-        counted = np.append(True, active)
-        blur = np.where(first != 0, doubt * lengths / sizes[:, None], 0)[counted].max()
+        function_scales, variable_scales = scales_for(active, gradients, hessians)
+        scaled_error = gradient_error * variable_scales / function_scales[:, None]
+        largest_error = np.where(gradients != 0, scaled_error, 0)[np.append(True, active)].max()
+        threshold = max(threshold, min(_THRESHOLD_MARGIN * largest_error, _LARGEST_THRESHOLD))
+        is_finite = np.isfinite(self._hessians_as_evaluated.values)
         return LocalDerivatives(
-            self.problem,
-            self.x,
-            tol,
-            Rounded(max(threshold, min(_SAFETY * blur, _LARGEST_THRESHOLD))),
-            signs.astype(int).tolist(),
-            first * lengths / sizes[:, None],
-            second.scaled(1 / sizes, lengths),
-            sizes,
-            lengths,
-            np.unique(self.second.rows[~np.isfinite(self._all_second.values)]).tolist(),
+            problem=self.problem,
+            point=self.x,
+            tol=tol,
+            arithmetic=Rounded(threshold),
+            signs=signs.astype(int).tolist(),
+            gradients=gradients * variable_scales / function_scales[:, None],
+            hessians=hessians.scaled(1 / function_scales, variable_scales),
+            function_scales=function_scales,
+            variable_scales=variable_scales,
+            nonsmooth_variables=np.unique(self.hessians.rows[~is_finite]).tolist(),
         )
+
+
+def scales_for(constraints: Mask, gradients: Array, hessians: Curvatures) -> tuple[Array, Array]:
+    """The functions' scales and the variables', which equilibrate f and these constraints."""
+    kept = np.append(True, constraints)
+    variable_scales = equilibrate(gradients[kept], hessians.select(kept))[1]
+    return function_sizes(gradients, hessians, variable_scales), variable_scales

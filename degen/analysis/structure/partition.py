@@ -1,4 +1,9 @@
-"""The Dulmage-Mendelsohn partition of the equations, which needs no point."""
+"""The Dulmage-Mendelsohn partition of the equations, which needs no point.
+
+It splits the equations and variables into an over-determined, a square and an under-determined
+part, from a maximum matching of the two. See Pothen and Fan, "Computing the block triangular form
+of a sparse matrix".
+"""
 
 from __future__ import annotations
 
@@ -13,14 +18,17 @@ from degen.numerics.arrays import Indices
 
 @dataclass(frozen=True)
 class Part:
+    """Some equations, by position in y, and some variables."""
+
     rows: Indices
     columns: Indices
 
 
 @dataclass(frozen=True)
 class Partition:
-    """``over`` has more equations than variables, and ``under`` fewer. Each is empty or the
-    largest such part; no choice of a matching changes them.
+    """The three parts. ``over`` has more equations than variables, and ``under`` has fewer.
+
+    Each is empty or the largest such part, and does not depend on which maximum matching was found.
     """
 
     over: Part
@@ -57,7 +65,10 @@ def incidence(problem: Problem) -> Any:
 
 
 def _matching(pattern: Any) -> Indices:
-    """Each column's row, or -1. As a flow, since scipy's own matching takes minutes on a grid."""
+    """A maximum matching, as each column's row or -1.
+
+    It is found as a maximum flow, since scipy's own matching takes minutes on a grid.
+    """
     from scipy.sparse import csgraph, csr_array
 
     (count, n), entries = pattern.shape, pattern.tocoo()
@@ -77,7 +88,9 @@ def partition(problem: Problem) -> Partition:
     row_of = _matching(pattern)
     column_of = np.full(problem.n_eq, -1)
     column_of[row_of[row_of >= 0]] = np.flatnonzero(row_of >= 0)
-    over, under = Part(*_surplus(pattern, row_of)), Part(*_surplus(pattern.T, column_of)[::-1])
+    over = Part(*_surplus(pattern, row_of))
+    columns, rows = _surplus(pattern.T, column_of)
+    under = Part(rows, columns)
     square = Part(
         np.setdiff1d(np.arange(problem.n_eq), np.append(over.rows, under.rows)),
         np.setdiff1d(np.arange(problem.n), np.append(over.columns, under.columns)),
