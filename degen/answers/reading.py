@@ -70,7 +70,7 @@ def _sol_entries(problem: Problem, path: Path) -> dict[str, Any]:
 
 def _tuple_entries(problem: Problem, answer: tuple[Any, ...]) -> dict[str, Any]:
     """The entries of a named tuple, of (x, y), of cyipopt's (x, info), or of x itself."""
-    names = getattr(answer, "_fields", ())
+    names: tuple[str, ...] = getattr(answer, "_fields", ())
     is_pair = len(answer) == 2 and np.shape(answer[0]) == (problem.n,)
     if is_pair and isinstance(answer[1], Mapping):
         return {**answer[1], "x": answer[0]}

@@ -27,7 +27,8 @@ def reordered(values: Array, positions: list[int]) -> Array:
     return vector
 
 
-def _is_from_nl(problem: Problem) -> bool:
+def is_from_nl(problem: Problem) -> bool:
+    """Whether the problem was loaded from an .nl file, and so has that file's order."""
     return problem.source.lower().endswith(".nl")
 
 
@@ -40,7 +41,7 @@ def _exported_names(problem: Problem, path: Path) -> list[str] | None:
     if not isinstance(facts, dict) or facts.get("format") != "degen-facts":
         return None
     # A problem that was loaded from the exported file has that file's order already.
-    if _is_from_nl(problem) and facts.get("source") != problem.source:
+    if is_from_nl(problem) and facts.get("source") != problem.source:
         return None
     names = facts.get("variables")
     return list(map(str, names)) if isinstance(names, list) else None
@@ -78,6 +79,6 @@ def in_problem_order(problem: Problem, path: Path, values: Array) -> Array:
     ):
         if names is not None and sorted(names) == sorted(position):
             return reordered(values, [position[name] for name in names])
-    if not _is_from_nl(problem):
+    if not is_from_nl(problem):
         _require_same_order(problem, path.with_suffix(".nl"), values)
     return values

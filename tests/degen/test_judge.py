@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 import degen
 import solvers
 from degen import Problem, adapters, strategies, testing
+from degen.judging import farkas
 
 INCOMPATIBLE = "Inequality constraints incompatible"
 CIRCLE = Problem("x", ["x^2 + y^2 - 1"])
@@ -140,6 +141,14 @@ def test_infeasibility_is_right_only_with_a_proof(equalities, inequalities, kind
     problem = Problem("x^2 + y^2", equalities, inequalities)
     found = degen.judge(problem, {"x": x, "claim": "infeasible"})
     assert found.kind == kind, found
+
+
+@pytest.mark.parametrize(
+    ("second", "rows"), [("x >= 1", [0, 1]), ("x <= 1", None), ("y >= 1", None)]
+)
+def test_rows_that_floats_suggest_are_not_trusted(second, rows, monkeypatch):
+    monkeypatch.setattr(farkas, "_suggested_rows", lambda problem: np.arange(2))
+    assert farkas.inconsistent_rows(Problem("x", [], ["x <= 0", second])) == rows
 
 
 def test_the_evidence_names_the_constraints_that_conflict():
