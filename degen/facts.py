@@ -1,4 +1,8 @@
-"""Problems and analyses as plain data, for JSON."""
+"""Problems and analyses as plain data, for JSON.
+
+``columns`` and ``rows``, where they are given, are the orders in which to list the variables and
+the constraints, such as those of an exported file.
+"""
 
 from __future__ import annotations
 
@@ -22,13 +26,14 @@ from degen.analysis.linear.enumeration import (
 from degen.collection.stored import StoredFacts
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
-from degen.model.solution_sets import Line
+from degen.model.solution_sets import Line, Reciprocals
 
+# A witness is written with the digits in which the search found it.
 _WITNESS_DIGITS = 120
 
 
 def plain(value: Any) -> Any:
-    """Lists for arrays, and null for the nan and inf that JSON lacks."""
+    """The value with lists for arrays, and with None for the nan and inf that JSON lacks."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -41,6 +46,7 @@ def plain(value: Any) -> Any:
 
 
 def _within_limit(fact: Callable[[], Any]) -> Any:
+    """A fact, or None if it is past its limit or cannot be decided."""
     try:
         return fact()
     except (LimitExceeded, Undecided):
@@ -54,13 +60,11 @@ def _ordered(vector: Sequence[Any], order: Sequence[int] | None) -> list[Any]:
 def analysis_facts(
     analysis: Analysis, columns: Sequence[int] | None = None, rows: Sequence[int] | None = None
 ) -> dict[str, Any]:
-    """The facts, with variables and constraints in the orders given. Null is unknown or past a
-    limit.
-    """
+    """All facts of an analysis. None stands for one that is unknown or past a limit."""
     # These two are no listings, and so are settled under the full limit.
     verdict = verdict_facts(analysis.verdict, columns)
     is_empty = _within_limit(lambda: analysis.critical.is_empty)
-    # At a float point the polynomials have long coefficients.
+    # At a float point the polynomials have long coefficients, and each case costs more.
     is_cheap = analysis.is_exact and analysis.problem.n <= FEW_VARIABLES
     with enumeration_limit(ENUMERATION_LIMIT if is_cheap else FEW_CASES):
         critical = {
@@ -73,17 +77,21 @@ def analysis_facts(
 
 
 def verdict_facts(verdict: Verdict, columns: Sequence[int] | None = None) -> dict[str, Any]:
-    """With the witness as text, since a float would lose the digits that make it feasible."""
+    """A verdict, with its witness as text, since a float would lose the digits that make it
+    feasible.
+    """
     digits = verdict.witness and [mpmath.nstr(v, _WITNESS_DIGITS) for v in verdict.witness]
     return asdict(verdict) | {"witness": digits and _ordered(digits, columns)}
 
 
 def _positions(indices: Iterable[int], rows: Sequence[int] | None) -> list[int]:
+    """The places of these constraints in the order ``rows``."""
     chosen = set(indices)
     return sorted(chosen) if rows is None else [i for i, row in enumerate(rows) if row in chosen]
 
 
 def _duals(vectors: Iterable[Sequence[Any]] | None, rows: Sequence[int] | None) -> Any:
+    """Vectors like y, each in the order ``rows``."""
     return None if vectors is None else [_ordered(y, rows) for y in vectors]
 
 
@@ -151,6 +159,7 @@ def _facts(
 def _stored_facts(
     stored: Any, columns: Sequence[int] | None, rows: Sequence[int] | None
 ) -> dict[str, Any]:
+    """The few facts that are stored with a solution that is too costly to analyse on demand."""
     names = ("value", "is_global", "is_isolated", "violated", "rank", "licq", "mfcq", "properties")
     facts = {
         "verdict": verdict_facts(stored.verdict),
@@ -161,22 +170,24 @@ def _stored_facts(
     return dict(plain(facts | {name: getattr(stored, name) for name in names}))
 
 
+def _piece_facts(piece: Line | Reciprocals, columns: Sequence[int] | None) -> dict[str, Any]:
+    """One infinite family of solutions."""
+    if isinstance(piece, Line):
+        kind = "ray" if piece.half else "line"
+    else:
+        kind = "odd-reciprocals" if piece.odd_positive else "reciprocals"
+    return {
+        "kind": kind,
+        "origin": plain(_ordered(piece.origin, columns)),
+        "direction": plain(_ordered(piece.direction, columns)),
+        "is_global": piece.is_global,
+    }
+
+
 def problem_facts(
     problem: Problem, columns: Sequence[int] | None = None, rows: Sequence[int] | None = None
 ) -> dict[str, Any]:
-    pieces = [
-        {
-            "kind": ("ray" if piece.half else "line")
-            if isinstance(piece, Line)
-            else "odd-reciprocals"
-            if piece.odd_positive
-            else "reciprocals",
-            "origin": plain(_ordered(piece.origin, columns)),
-            "direction": plain(_ordered(piece.direction, columns)),
-            "is_global": piece.is_global,
-        }
-        for piece in problem.solution_pieces
-    ]
+    """A problem's formulas, its known solutions with their facts, and its traps."""
     return {
         "name": problem.name,
         "aliases": list(problem.aliases),
@@ -190,7 +201,7 @@ def problem_facts(
             for s in problem.solutions
         ],
         "degeneracy": problem.degeneracy or None,
-        "solution_pieces": pieces,
+        "solution_pieces": [_piece_facts(piece, columns) for piece in problem.solution_pieces],
         "traps": [
             {"x": plain(_ordered(trap.x, columns)), "kind": trap.kind, "why": trap.why}
             for trap in problem.traps

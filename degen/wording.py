@@ -14,19 +14,31 @@ import sympy
 from degen.model.problem import Problem
 from degen.numerics.arrays import format_vector
 
-# The most sentences of one kind, and the most items in one sentence.
-MOST_LINES, MOST_ITEMS = 4, 8
-_MOST_QUOTES, _LONGEST_QUOTE = 3, 60
+# A report has at most this many sentences of one kind.
+MOST_LINES = 4
+# A sentence lists at most this many items.
+MOST_ITEMS = 8
+# It quotes the text of this many constraints, and only names the others.
+_MOST_QUOTES = 3
+# A quotation is cut at this many characters.
+_LONGEST_QUOTE = 60
+# A fraction with a larger denominator is shown as a decimal,
 _LONG_DENOMINATOR = 100
+# with this many digits.
+_DIGITS = 6
+# A point is shown with this many.
+_POINT_DIGITS = 12
+# Up to this many names in a row are listed, and more become "x1 to x4".
+_LONGEST_RUN = 3
 _NUMBERED = re.compile(r"(\S*?)([0-9]{1,9})(\]?)")
 
 
-def number(value: Any, digits: int = 6) -> str:
+def number(value: Any, digits: int = _DIGITS) -> str:
     return format_vector([value], digits)[1:-1]
 
 
 def _folded(items: Sequence[str]) -> list[str]:
-    """With "x1 to x40" for a run of numbered names."""
+    """The items, with "x1 to x40" in place of each long run of numbered names."""
     runs: list[list[str]] = []
     last = None
     for item in items:
@@ -37,33 +49,45 @@ def _folded(items: Sequence[str]) -> list[str]:
         else:
             runs.append([item])
         last = place
-    return [text for run in runs for text in ([f"{run[0]} to {run[-1]}"] if len(run) > 3 else run)]
+    folded = []
+    for run in runs:
+        folded += [f"{run[0]} to {run[-1]}"] if len(run) > _LONGEST_RUN else run
+    return folded
+
+
+def _shortened(items: Sequence[str], most: int, last_separator: str) -> str:
+    """The items with commas. Beyond ``most`` they are only counted, unless that saves just one."""
+    if len(items) > most + 1:
+        items = _folded(items)
+    if len(items) > most + 1:
+        return f"{', '.join(items[:most])} and {len(items) - most} more"
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])}{last_separator}{items[-1]}"
 
 
 def listed(items: Sequence[str], most: int = MOST_ITEMS) -> str:
-    items = _folded(items) if len(items) > most + 1 else items
-    rest = len(items) - most
-    return ", ".join(items) if rest <= 1 else f"{', '.join(items[:most])} and {rest} more"
+    """A list of bounded length, as in "a, b, c" or "a, b and 7 more"."""
+    return _shortened(items, most, ", ")
 
 
 def joined(items: Sequence[str]) -> str:
-    """With "and" before the last."""
-    text = listed(items)
-    return (
-        text
-        if text.endswith(" more") and len(items) > MOST_ITEMS
-        else " and ".join(text.rsplit(", ", 1))
-    )
+    """A list of bounded length with "and" before its last item, as in "a, b and c"."""
+    return _shortened(items, MOST_ITEMS, " and ")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 equation" and "2 equations"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _as_a_bound(problem: Problem, row: int) -> str:
-    """For one side of an unnamed 0 <= x <= 1, whose label and text say little; else ""."""
+    """The words "the lower bound of x" for one side of an unnamed 0 <= x <= 1; else "".
+
+    The label and the text of such a constraint do not say which side it is.
+    """
     notes, bounds = problem.notes, problem.bound_rows
-    if (
-        not notes.texts
-        or "(relation" not in notes.texts[row]
-        or (notes.labels and notes.labels[row])
-    ):
+    if row not in notes.chained or (notes.labels and notes.labels[row]):
         return ""
     for k in np.flatnonzero(bounds.rows == row):
         side = "upper" if bounds.slopes[k] > 0 else "lower"
@@ -72,13 +96,16 @@ def _as_a_bound(problem: Problem, row: int) -> str:
 
 
 def labels(problem: Problem, rows: Iterable[int]) -> list[str]:
+    """The names by which a sentence refers to these constraints."""
     return [_as_a_bound(problem, i) or problem.labels[i] for i in rows]
 
 
 def _with_decimals(problem: Problem, row: int) -> str:
     """A constraint that has no text of the user's, with its long fractions as decimals."""
     (formula,) = problem.evaluator.formulas.in_sympy([row + 1])
-    long = {r: sympy.Float(r, 6) for r in formula.atoms(sympy.Rational) if r.q > _LONG_DENOMINATOR}
+    long = {
+        r: sympy.Float(r, _DIGITS) for r in formula.atoms(sympy.Rational) if r.q > _LONG_DENOMINATOR
+    }
     if not long:
         return problem.constraint_text(row)
     text = sympy.sstr(formula.xreplace(long), order="none", full_prec=False).replace("**", "^")
@@ -86,23 +113,27 @@ def _with_decimals(problem: Problem, row: int) -> str:
 
 
 def quote(problem: Problem, row: int) -> str:
+    """A constraint's name with its text, as in g1 "x + y <= 1"."""
     text = problem.constraint_text(row) if problem.notes.texts else _with_decimals(problem, row)
     shortened = textwrap.shorten(text, _LONGEST_QUOTE, placeholder=" ...")
     return _as_a_bound(problem, row) or f'{problem.labels[row]} "{shortened}"'
 
 
 def quotes(problem: Problem, rows: Sequence[int]) -> str:
-    """The first few with their text, and the others by name."""
+    """A list of constraints: the first few with their text, and the others by name."""
     quoted = len(rows) if len(rows) <= _MOST_QUOTES + 1 else _MOST_QUOTES
     return listed([quote(problem, i) for i in rows[:quoted]] + labels(problem, rows[quoted:]))
 
 
 def function(problem: Problem, index: int) -> str:
-    """Function 0 is the objective, and function i + 1 is constraint i."""
+    """The words for function 0, which is the objective, or for function i + 1, which is constraint
+    i.
+    """
     return quote(problem, index - 1) if index else "the objective"
 
 
 def interval(low: Any, high: Any) -> str:
+    """The words for a range that follow a name, as in ">= 0" or "in [1, 2]"."""
     if low == high:
         return f"= {number(low)}"
     if low == -math.inf:
@@ -111,5 +142,8 @@ def interval(low: Any, high: Any) -> str:
 
 
 def point_text(problem: Problem, x: Iterable[Any], most: int | None = None) -> str:
-    named = [f"{name} = {number(v, 12)}" for name, v in zip(problem.variables, x, strict=True)]
+    """A point by its variables' names, as in "x = 1, y = 2"."""
+    named = [
+        f"{name} = {number(v, _POINT_DIGITS)}" for name, v in zip(problem.variables, x, strict=True)
+    ]
     return listed(named, most or len(named))

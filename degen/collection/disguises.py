@@ -49,6 +49,7 @@ def transform(
             name=name,
             aliases=(),
             texts=(),
+            chained=frozenset(),
             dual_start=None,
             points=tuple(replace(point, x=moved(point.x)) for point in notes.points),
             traps=tuple(replace(trap, x=moved(trap.x)) for trap in notes.traps),

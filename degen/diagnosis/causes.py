@@ -2,56 +2,85 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from degen import wording
+from degen.analysis import Analysis
 from degen.analysis.structure.partition import Part, partition
 from degen.diagnosis import failures
-from degen.model.evaluator import Evaluator
 from degen.model.faults import find_faults
-from degen.model.problem import Notes, Problem
+from degen.model.objective import has_objective
+from degen.model.problem import Problem
+from degen.model.restating import restated
 from degen.numerics.arrays import Array
 
-# Solvers stop at absolute errors of 1e-6 to 1e-8, which mean little outside these slopes.
-_SMALL_SLOPE, _LARGE_SLOPE = 1e-5, 1e6
-# The same for what the objective gains from a start that is this far off.
-_SMALL_GAIN, _LARGE_GAIN, _FAR_OFF = 1e-4, 1e8, 0.05
-# The start's slope may promise this many times the gain before that counts as chance.
+# Solvers stop at absolute errors of 1e-6 to 1e-8. That says little of a constraint whose gradient
+# is below this,
+_SMALL_GRADIENT = 1e-5
+# or above this.
+_LARGE_GRADIENT = 1e6
+# It says as little of an objective that changes from the start to the solution by less than this,
+_SMALL_DECREASE = 1e-4
+# or by more than this.
+_LARGE_DECREASE = 1e8
+# That change counts only if the start is at least this fraction of the solution's size away.
+_FAR_OFF = 0.05
+# A small change is put down to chance if the start's gradient predicts this many times more.
 _LINEAR_EXCESS = 100
-# A direction is barely determined at this share of the largest curvature, in relative changes.
-_BARELY, _FEW_PARAMETERS = 1e-9, 100
-# A variable takes part in a direction from this share on.
-_PART = 0.1
+# A variable beyond this size is badly scaled.
+_LARGE_VALUE = 1e8
+# A direction is barely determined below this fraction of the largest curvature.
+_BARELY = 1e-9
+# Such directions are sought among at most this many variables.
+_FEW_PARAMETERS = 100
+# A variable takes part in them if its unit vector has a component of this length there.
+_LEAST_PART = 0.1
+
+
+@dataclass(frozen=True)
+class ScalingFault:
+    """A sentence on what is badly scaled, and one on its remedy if there is one."""
+
+    finding: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.remedy}" if self.remedy else self.finding
 
 
 def _names(problem: Problem, part: Part) -> tuple[str, str]:
+    """The names of a part's equations, and those of its variables."""
     variables = [problem.variables[j] for j in part.columns]
     return wording.joined(wording.labels(problem, part.rows)), wording.joined(variables)
 
 
 def _counted(part: Part) -> str:
-    rows, columns = len(part.rows), len(part.columns)
-    return f"{rows} equation{'s' * (rows != 1)} in {columns} variable{'s' * (columns != 1)}"
+    equations = wording.counted(len(part.rows), "equation")
+    return f"{equations} in {wording.counted(len(part.columns), 'variable')}"
 
 
 def structure(problem: Problem) -> list[str]:
-    """With an objective, free variables are what is optimised, and no fault."""
-    parts, formulas, lines = partition(problem), problem.evaluator.formulas, []
-    has_objective = formulas.graph.varies[formulas.roots[0]]
+    """Sentences on the over- and the under-determined part of the equations.
+
+    With an objective, undetermined variables are what is optimised, and no fault.
+    """
+    parts, lines = partition(problem), []
     if len(parts.over.rows):
         rows, variables = _names(problem, parts.over)
-        where = f" (in {variables})" * bool(variables)
+        where = f" (in {variables})" if variables else ""
         lines.append(f"Over-determined, {_counted(parts.over)}: {rows}{where}.")
-    if len(parts.under.columns) and problem.n_eq and not has_objective:
+    if len(parts.under.columns) and problem.n_eq and not has_objective(problem):
         rows, variables = _names(problem, parts.under)
-        where = f" (in {rows} alone)" * bool(rows)
+        where = f" (in {rows} alone)" if rows else ""
         lines.append(f"Under-determined, {_counted(parts.under)}: {variables}{where}.")
     return lines
 
 
 def start(problem: Problem) -> list[str]:
+    """Sentences on a start at which a formula is not finite, or from which no step is possible."""
     if problem.start is None:
         return []
     point = np.asarray(problem.start, dtype=float).clip(*problem.bounds)
@@ -63,99 +92,111 @@ def start(problem: Problem) -> list[str]:
     faults = find_faults(problem.evaluator, point, most=wording.MOST_LINES)
     lines = [f"At the start, in {wording.function(problem, f.function)}, {f}." for f in faults]
     is_a_root = any("sqrt" in fault.part for fault in faults)
-    remedy = "Most solvers stop there. Move the start" + ", or square the constraint" * is_a_root
+    remedy = "Most solvers stop there. Move the start"
+    if is_a_root:
+        remedy += ", or square the constraint"
     return [*lines, f"{remedy}."] if lines else []
 
 
 def _factor(size: float) -> str:
+    """The power of 10 that brings this size nearest to 1, as text."""
     return f"1e{-round(np.log10(size))}"
 
 
-def _objective_size(problem: Problem, x: Array) -> float | None:
-    """What it gains from the start, if that is out of the usual range."""
+def _unusual_decrease(problem: Problem, x: Array) -> float | None:
+    """The objective's change from the start to x, if that is unusually small or large."""
     if problem.start is None or abs(problem.start - x).max() < _FAR_OFF * abs(x).max():
         return None
     gain = abs(float(problem.objective(problem.start) - problem.objective(x)))
     # A start may be level with the solution by chance.
-    slope = abs(problem.gradient(problem.start)).max() * abs(problem.start - x).max()
-    is_small = gain > 0 and max(gain, slope / _LINEAR_EXCESS) < _SMALL_GAIN
-    return gain if is_small or np.inf > gain > _LARGE_GAIN < abs(problem.objective(x)) else None
+    predicted = abs(problem.gradient(problem.start)).max() * abs(problem.start - x).max()
+    is_small = gain > 0 and max(gain, predicted / _LINEAR_EXCESS) < _SMALL_DECREASE
+    is_large = _LARGE_DECREASE < gain < np.inf and abs(problem.objective(x)) > _LARGE_DECREASE
+    return gain if is_small or is_large else None
 
 
-def _row_sizes(problem: Problem, x: Array, rows: list[int]) -> dict[int, float]:
-    """The slopes that are out of the usual range. A curved row may be flat here by chance."""
+def _unusual_gradients(problem: Problem, x: Array, rows: list[int]) -> dict[int, float]:
+    """The largest gradient entry of each of these constraints in which it is unusually small or
+    large.
+
+    Only a linear constraint's can be too small, since a curved one may be flat at x by chance.
+    """
     if not rows:
         return {}
-    slopes = abs(problem.jacobian(x, sparse=True)).max(axis=1).toarray().ravel()
-    is_odd = (slopes > _LARGE_SLOPE) | (
-        (slopes > 0) & (slopes < _SMALL_SLOPE) & problem.linear_rows
-    )
-    return {i: float(slopes[i]) for i in rows if is_odd[i] and slopes[i] < np.inf}
+    sizes = abs(problem.jacobian(x, sparse=True)).max(axis=1).toarray().ravel()
+    is_small = (sizes > 0) & (sizes < _SMALL_GRADIENT) & problem.linear_rows
+    is_unusual = is_small | (sizes > _LARGE_GRADIENT)
+    return {i: float(sizes[i]) for i in rows if is_unusual[i] and sizes[i] < np.inf}
 
 
-def _objective_scale(problem: Problem, x: Array) -> list[str]:
-    if (gain := _objective_size(problem, x)) is None:
+def _objective_scale(problem: Problem, x: Array) -> list[ScalingFault]:
+    if (gain := _unusual_decrease(problem, x)) is None:
         return []
     effect = (
         "a usual tolerance nearly holds at the start"
         if gain < 1
         else "rounding alone may exceed a usual tolerance"
     )
-    return [
+    finding = (
         f"The objective is badly scaled: it changes by {gain:.1e} from the start to here, so "
-        f"{effect}. Rescale it, by {_factor(gain)}."
-    ]
+        f"{effect}."
+    )
+    return [ScalingFault(finding, f"Rescale it, by {_factor(gain)}.")]
 
 
-def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[str]:
-    slopes, lines = _row_sizes(problem, x, rows), []
+def _row_scales(problem: Problem, x: Array, rows: list[int]) -> list[ScalingFault]:
+    sizes, faults = _unusual_gradients(problem, x, rows), []
     for kind, is_large in (("small", False), ("large", True)):
-        if found := [i for i in slopes if (slopes[i] > 1) == is_large]:
-            worst = max(found, key=lambda i: abs(np.log(slopes[i])))
+        if found := [i for i in sizes if (sizes[i] > 1) == is_large]:
+            worst = max(found, key=lambda i: abs(np.log(sizes[i])))
             names = wording.joined(wording.labels(problem, found))
-            lines.append(
-                f"Badly scaled, with {kind} slopes: {names}. "
-                f"Rescale {problem.labels[worst]} by {_factor(slopes[worst])}."
-            )
-    return lines
+            remedy = f"Rescale {problem.labels[worst]} by {_factor(sizes[worst])}."
+            faults.append(ScalingFault(f"Badly scaled, with {kind} slopes: {names}.", remedy))
+    return faults
 
 
-def _units(x: Array) -> Array:
+def _variable_units(x: Array) -> Array:
     """A power of 10 for each large variable, and 1 for the others."""
-    return np.asarray(10 ** np.round(np.log10(np.where(abs(x) > _LARGE_GAIN, abs(x), 1))))
+    return np.asarray(10 ** np.round(np.log10(np.where(abs(x) > _LARGE_VALUE, abs(x), 1))))
 
 
 def rescaled(problem: Problem, x: Array, active: list[int]) -> tuple[Problem, Array] | None:
-    """With the factors that `scaling` advises, if any, and the variables' units."""
+    """The problem with the remedies of `scaling_faults` applied, and the new variables' units.
+
+    None if there is nothing to rescale.
+    """
     with np.errstate(all="ignore"):
-        sizes = {row + 1: size for row, size in _row_sizes(problem, x, active).items()}
-        sizes |= {0: gain} if (gain := _objective_size(problem, x)) else {}
-    units = _units(x)
+        sizes = {row + 1: size for row, size in _unusual_gradients(problem, x, active).items()}
+        if gain := _unusual_decrease(problem, x):
+            sizes[0] = gain
+    units = _variable_units(x)
     if not sizes and (units == 1).all():
         return None
     formulas, graph = problem.evaluator.formulas, problem.evaluator.formulas.graph
     old = map(graph.variable, problem.variables)
     new = {v: graph.sum([(int(u), v)]) for v, u in zip(old, units, strict=True) if u != 1}
-    roots = [
+    substituted = graph.fold(formulas.roots, graph, new) if new else formulas.roots
+    objective, *rows = (
         graph.sum([(Fraction(_factor(sizes[i])), root)]) if i in sizes else root
-        for i, root in enumerate(graph.fold(formulas.roots, graph, new) if new else formulas.roots)
-    ]
-    return Problem.of(Evaluator(formulas.with_roots(graph, roots)), Notes(problem.name)), units
+        for i, root in enumerate(substituted)
+    )
+    return restated(problem, rows[: problem.n_eq], rows[problem.n_eq :], objective), units
 
 
-def _variable_scales(problem: Problem, x: Array) -> list[str]:
-    large = np.flatnonzero(abs(x) > _LARGE_GAIN)
+def _variable_scales(problem: Problem, x: Array) -> list[ScalingFault]:
+    large = np.flatnonzero(abs(x) > _LARGE_VALUE)
     if not len(large):
         return []
     worst, names = int(abs(x).argmax()), wording.joined([problem.variables[j] for j in large])
-    return [
-        f"Badly scaled, with large values: {names}. "
-        f"Measure {problem.variables[worst]} in units of {_factor(1 / abs(x[worst]))}."
-    ]
+    remedy = f"Measure {problem.variables[worst]} in units of {_factor(1 / abs(x[worst]))}."
+    return [ScalingFault(f"Badly scaled, with large values: {names}.", remedy)]
 
 
-def _barely_determined(problem: Problem, x: Array, rows: list[int]) -> list[str]:
-    """For a fit: no constraint is active, and the objective hardly depends on some direction."""
+def _barely_determined(problem: Problem, x: Array, rows: list[int]) -> list[ScalingFault]:
+    """The variables on which a fit hardly depends: those of the Hessian's nearly null directions.
+
+    It applies only where no constraint is active, and measures each variable relative to its size.
+    """
     if rows or not 1 < problem.n <= _FEW_PARAMETERS:
         return []
     sizes = np.maximum(abs(x), 1)
@@ -165,14 +206,20 @@ def _barely_determined(problem: Problem, x: Array, rows: list[int]) -> list[str]
     values, vectors = np.linalg.eigh(hessian)
     weak = vectors[:, abs(values) < _BARELY * values[-1]]
     used = set(problem.evaluator.formulas.graph.variables(problem.evaluator.formulas.roots[:1]))
-    shares = zip(problem.variables, np.linalg.norm(weak, axis=1), strict=True)
-    names = [name for name, share in shares if share > _PART and name in used]
+    parts = zip(problem.variables, np.linalg.norm(weak, axis=1), strict=True)
+    names = [name for name, part in parts if part > _LEAST_PART and name in used]
+    if not names:
+        return []
+    flat = wording.joined(names)
     return [
-        f"The objective is nearly flat in {wording.joined(names)}, which it barely determines here."
-    ] * bool(names)
+        ScalingFault(f"The objective is nearly flat in {flat}, which it barely determines here.")
+    ]
 
 
-def scaling(problem: Problem, x: Array, active: list[int]) -> list[str]:
+def scaling_faults(analysis: Analysis) -> list[ScalingFault]:
+    """What is badly scaled at a point: the objective, active constraints, or variables."""
+    problem, active = analysis.problem, list(analysis.active)
+    x = np.asarray(analysis.refined, dtype=float)
     with np.errstate(all="ignore"):
         return [
             *_objective_scale(problem, x),

@@ -1,4 +1,8 @@
-"""An analysis in plain words: the verdict, what is degenerate, what that does, and what to try."""
+"""An analysis in plain words: the verdict, what is degenerate, what that does, and what to try.
+
+Each function of `_SECTIONS` gives the sentences under one heading, or none if it has nothing to
+say.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,17 @@ from degen.analysis.analysis import is_stationarity_decided, is_too_large
 from degen.analysis.linear.enumeration import enumeration_limit
 from degen.diagnosis import advice, causes, failures
 from degen.errors import LimitExceeded, Undecided
+from degen.model.objective import has_objective
 from degen.numerics.rank import COMPUTED, EPSILON, SVD
 
-# A report lists vertices or critical multipliers only where that is quick and short.
-_FEW_CASES, _FEW_CONSTRAINTS, _LONGEST_FORMULA = 50, 8, 200
+# A report spells out the critical multipliers only if that takes at most this many cases,
+_FEW_CASES = 50
+# in a problem of at most this many constraints,
+_FEW_CONSTRAINTS = 8
+# and in at most this many characters.
+_LONGEST_FORMULA = 200
+# It gives the ranges of at most this many multipliers.
+_MOST_RANGES = 16
 _STATIONARITY = {
     "S": "strongly stationary (S)",
     "B": "B-stationary, but not strongly stationary: no multipliers exist",
@@ -44,6 +55,7 @@ def _verdict(analysis: Analysis) -> list[str]:
 
 
 def _is_fixed_by_equations(analysis: Analysis) -> bool:
+    """Whether the equalities' gradients have full column rank, so that they alone determine x."""
     problem = analysis.problem
     missing = sum(members[-1] < problem.n_eq for members in analysis.dependent_basis)
     if problem.n_eq - missing < problem.n or problem.n < 2:
@@ -55,6 +67,7 @@ def _is_fixed_by_equations(analysis: Analysis) -> bool:
 
 
 def _dependence(analysis: Analysis) -> list[str]:
+    """LICQ and MFCQ, the dependent sets, and the weakly active constraints."""
     problem, count = analysis.problem, len(analysis.active)
     if analysis.licq:
         active = wording.listed(wording.labels(problem, analysis.active)) or "none"
@@ -73,13 +86,13 @@ def _dependence(analysis: Analysis) -> list[str]:
         kind = "Dependent gradients" if len(members) > 1 else "Zero gradient"
         lines.append(f"{kind}: {wording.quotes(problem, members)}.")
     if (rest := len(sets) - wording.MOST_LINES) > 0:
-        lines.append(f"And {rest} more such set{'s' * (rest > 1)}, which --json lists.")
-    if advice.has_objective(analysis) and _is_fixed_by_equations(analysis):
+        lines.append(f"And {wording.counted(rest, 'more such set')}, which --json lists.")
+    if has_objective(analysis.problem) and _is_fixed_by_equations(analysis):
         lines.append(
             f"The {problem.n_eq} equations alone fix all {problem.n} variables, so the objective "
             "has no say."
         )
-    if analysis.weakly_active and advice.has_objective(analysis):
+    if analysis.weakly_active and has_objective(analysis.problem):
         weak = wording.quotes(problem, analysis.weakly_active)
         lines.append(f"Weakly active, with a multiplier that is always 0: {weak}.")
     return lines
@@ -89,17 +102,16 @@ def _complementarity(analysis: Analysis) -> list[str]:
     if (mpcc := analysis.mpcc) is None:
         return []
     pairs = [f"({', '.join(wording.labels(analysis.problem, pair))})" for pair in mpcc.biactive]
-    count = len(mpcc.pairs)
+    count = wording.counted(len(mpcc.pairs), "complementarity pair")
     return [
-        f"{count} complementarity pair{'s' * (count > 1)}. Biactive, with both sides 0: "
-        f"{wording.listed(pairs) or 'none'}.",
+        f"{count}. Biactive, with both sides 0: {wording.listed(pairs) or 'none'}.",
         f"The point is {_STATIONARITY[mpcc.stationarity]}. "
         f"MPCC-LICQ {'holds' if mpcc.licq else 'fails'}.",
     ]
 
 
 def _multipliers(analysis: Analysis) -> list[str]:
-    problem, multipliers = analysis.problem, analysis.multipliers
+    multipliers = analysis.multipliers
     if multipliers.is_empty and not is_stationarity_decided(analysis):
         return ["No multipliers were found."]
     if multipliers.is_empty and analysis.mfcq:
@@ -108,7 +120,7 @@ def _multipliers(analysis: Analysis) -> list[str]:
         return [
             "No multipliers exist: the KKT conditions cannot hold here. It is a Fritz John point."
         ]
-    if not advice.has_objective(analysis):
+    if not has_objective(analysis.problem):
         return ["The objective is constant, so 0 is a multiplier, and the others mean nothing."]
     if multipliers.dim == 0:
         lines = ["The multipliers exist and are unique."]
@@ -117,20 +129,31 @@ def _multipliers(analysis: Analysis) -> list[str]:
             f"The multipliers exist but are not unique: their set has dimension {multipliers.dim}, "
             f"and is {'bounded' if multipliers.is_bounded else 'unbounded'}."
         ]
-    # Those that vary come first; the range of each takes linear programs.
+    return lines + _multiplier_values(analysis)
+
+
+def _multiplier_values(analysis: Analysis) -> list[str]:
+    """The ranges of the multipliers that are not always 0, with those that vary first."""
+    problem, multipliers = analysis.problem, analysis.multipliers
     varying = multipliers.varying
     fixed = np.setdiff1d(np.flatnonzero(np.asarray(multipliers.center)), varying).tolist()
-    rows, most = [*varying, *fixed], 2 * wording.MOST_ITEMS
-    shown = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in rows[:most]]
-    named = zip(rows[:most], wording.labels(problem, rows[:most]), strict=True)
+    if not (rows := [*varying, *fixed]):
+        return []
+    # The range of each takes linear programs, so only those that are shown are computed.
+    shown = rows[:_MOST_RANGES]
+    ranges = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in shown]
+    more = f", and {len(rows) - len(shown)} more" if len(rows) > len(shown) else ""
+    zeros = " The others are 0." if len(rows) < len(problem.labels) else ""
+    lines = [f"{', '.join(ranges)}{more}.{zeros}"]
+    named = zip(shown, wording.labels(problem, shown), strict=True)
     bounds = [f"{problem.labels[i]} is {name}" for i, name in named if name != problem.labels[i]]
-    more = f", and {len(rows) - most} more" * (len(rows) > most)
-    zeros = " The others are 0." * (len(rows) < len(problem.labels))
-    lines += [f"{', '.join(shown)}{more}.{zeros}"] * bool(rows)
-    return lines + [f"Here {wording.joined(bounds)}."] * bool(bounds)
+    if bounds:
+        lines.append(f"Here {wording.joined(bounds)}.")
+    return lines
 
 
 def _critical_set(analysis: Analysis) -> str:
+    """A sentence on the critical multipliers, with their formula if that is quick and short."""
     problem, critical = analysis.problem, analysis.critical
     if len(problem.labels) <= _FEW_CONSTRAINTS:
         try:
@@ -146,7 +169,7 @@ def _critical_set(analysis: Analysis) -> str:
 
 
 def _second_order(analysis: Analysis) -> list[str]:
-    if analysis.multipliers.is_empty or not advice.has_objective(analysis):
+    if analysis.multipliers.is_empty or not has_objective(analysis.problem):
         return []
     if is_too_large(analysis.problem):
         return []
@@ -172,20 +195,15 @@ def _uniqueness(analysis: Analysis) -> list[str]:
         return [f"It is flat to second order along {names}, and may not be unique."]
     if flat.dim == len(flat.variables):
         return [f"The solution is not unique: {names} {verb} free."]
-    directions = f"{flat.dim} direction{'s' * (flat.dim > 1)}"
+    directions = wording.counted(flat.dim, "direction")
     return [f"The solution is not unique: {names} can move together, in {directions}."]
-
-
-def _scaling(analysis: Analysis) -> list[str]:
-    x = np.asarray(analysis.refined, dtype=float)
-    return causes.scaling(analysis.problem, x, list(analysis.active))
 
 
 _SECTIONS: dict[str, Callable[[Analysis], list[str]]] = {
     "Verdict": _verdict,
     "Structure": lambda analysis: causes.structure(analysis.problem),
     "The start": lambda analysis: causes.start(analysis.problem),
-    "Scaling": _scaling,
+    "Scaling": lambda analysis: [str(fault) for fault in causes.scaling_faults(analysis)],
     "Constraints": _dependence,
     "Complementarity": _complementarity,
     "Multipliers": _multipliers,
@@ -194,6 +212,31 @@ _SECTIONS: dict[str, Callable[[Analysis], list[str]]] = {
     "Effect on a solver": advice.effects,
     "What to try": advice.advice,
 }
+
+
+def _sections_if_infeasible(analysis: Analysis) -> dict[str, list[str]]:
+    """An infeasible point has no multipliers or curvature to explain, only its violations."""
+    x = np.asarray(analysis.refined)
+    lines, remedies = failures.infeasibility(analysis.problem, x, list(analysis.violated))
+    sections = {key: _SECTIONS[key](analysis) for key in ("Verdict", "Structure", "The start")}
+    return sections | {"Constraints": lines, "What to try": remedies}
+
+
+def _sections_if_feasible(
+    analysis: Analysis, progress: Callable[[int, int], object] | None
+) -> dict[str, list[str]]:
+    """Every section. One that cannot be worked out says why, and does not stop the others."""
+    sections = {}
+    for done, (heading, section) in enumerate(_SECTIONS.items(), 1):
+        try:
+            sections[heading] = section(analysis)
+        except LimitExceeded as limit:
+            sections[heading] = [f"Too large to work out: {limit}."]
+        except Undecided as obstacle:
+            sections[heading] = [f"This could not be decided: {obstacle}."]
+        if progress:
+            progress(done, len(_SECTIONS))
+    return sections
 
 
 def diagnose(
@@ -224,20 +267,10 @@ def diagnose(
         about_it = diagnose(missed, progress=progress) | {"Verdict": _verdict(analysis)}
         return about_it | ({"Close calls": calls} if calls else {})
     problem, x = analysis.problem, np.asarray(analysis.refined)
-    sections = {}
     if analysis.violated:
-        lines, remedies = failures.infeasibility(problem, x, list(analysis.violated))
-        sections = {key: _SECTIONS[key](analysis) for key in ("Verdict", "Structure", "The start")}
-        sections |= {"Constraints": lines, "What to try": remedies}
-    for done, (heading, part) in enumerate({} if sections else _SECTIONS.items(), 1):
-        try:
-            sections[heading] = part(analysis)
-        except LimitExceeded as limit:
-            sections[heading] = [f"Too large to work out: {limit}."]
-        except Undecided as obstacle:
-            sections[heading] = [f"This could not be decided: {obstacle}."]
-        if progress:
-            progress(done, len(_SECTIONS))
+        sections = _sections_if_infeasible(analysis)
+    else:
+        sections = _sections_if_feasible(analysis, progress)
     sections |= {
         "Formulas": [] if analysis.verdict else failures.broken_formulas(problem, x),
         "Close calls": calls,

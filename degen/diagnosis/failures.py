@@ -1,19 +1,18 @@
-"""What can still be said where a solver has failed: conflicts, runaways and broken formulas."""
+"""What can still be said where a solver has failed: infeasibility, divergence, broken formulas."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from degen import wording
-from degen.analysis.analysis import is_too_large
-from degen.analysis.large.refinement import unit_rows
-from degen.kkt.multipliers import sign_constrained_multipliers
+from degen.diagnosis.conflicts import conflict
+from degen.kkt.measures import violation
 from degen.model.faults import find_faults, find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, format_vector
 
-# A failed solver's last point is good to about this share of its size.
-_ROUGHLY = 1e-4
+# A kink or a pole is next to a point if it lies within this fraction of each variable's size.
+_NEXT_TO = 1e-6
 # A variable runs away if it is this many times its size at the start, or 1.
 _RUNAWAY_GROWTH = 1e8
 
@@ -24,54 +23,8 @@ def constant_rows(problem: Problem) -> list[int]:
     return [i for i, root in enumerate(formulas.roots[1:]) if not formulas.graph.varies[root]]
 
 
-def _sparse_conflict(problem: Problem, x: Array) -> dict[int, float]:
-    """The weights of least sum are a vertex, and so a set from which no row can be spared."""
-    from scipy import optimize, sparse
-
-    values, n_eq = problem.constraints(x), problem.n_eq
-    rows, lengths = unit_rows(problem.jacobian(x, sparse=True))
-    gaps = values / lengths
-    worst = max(abs(gaps[:n_eq]).max(initial=0), gaps.max(initial=0))
-    if not (np.isfinite(rows.sum() + gaps.sum()) and worst > 0):
-        return {}
-    table = sparse.vstack([rows.T, sparse.csr_array(gaps[None] / worst)], "csc")
-    table, goal = sparse.hstack([table, -table[:, :n_eq]]), np.append(np.zeros(problem.n), 1)
-    found = optimize.linprog(np.ones(table.shape[1]), A_eq=table, b_eq=goal, method="highs-ds")
-    if not found.success:
-        return {}
-    weights = found.x[: len(gaps)] + np.pad(found.x[len(gaps) :], (0, problem.n_ineq))
-    members = np.flatnonzero(weights > _ROUGHLY**2 * weights.max()).tolist()
-    return {i: float(worst * lengths[i] / weights[i]) for i in members}
-
-
-def conflict(problem: Problem, x: Array) -> dict[int, float]:
-    """A few constraints whose linearizations cannot all hold, by Farkas's lemma; or none.
-
-    With each comes the change of its constant that alone would reconcile them.
-    """
-    if is_too_large(problem):
-        return _sparse_conflict(problem, x)
-    values, rows, n_eq = problem.constraints(x), problem.jacobian(x), problem.n_eq
-    if not (np.isfinite(values).all() and np.isfinite(rows).all()):
-        return {}
-    # A nonlinear constraint's gradient vanishes only as nearly as the solver has converged.
-    size = max(1, abs(x).max())
-    scales = np.linalg.norm(rows, axis=1) * size + problem.curvatures(x).norms()[1:] * size**2
-    scales = np.where(scales > 0, scales, np.maximum(abs(values), np.finfo(float).tiny))
-    gaps, rows = values / scales, rows * size / scales[:, None]
-    worst = max(abs(gaps[:n_eq]).max(initial=0), gaps.max(initial=0))
-    if not worst > 0:
-        return {}
-    table, goal = np.column_stack([rows, gaps / worst]), np.append(np.zeros(problem.n), -1)
-    weights = sign_constrained_multipliers(table, goal, n_eq)
-    if np.linalg.norm(weights @ table + goal) > _ROUGHLY**0.5:
-        return {}
-    members = np.flatnonzero(abs(weights) > _ROUGHLY * abs(weights).max()).tolist()
-    return {i: float(worst * scales[i] / abs(weights[i])) for i in members}
-
-
 def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list[str], list[str]]:
-    """Sentences on the violated constraints, and advice."""
+    """Sentences on the violated constraints and their conflict, and then sentences of advice."""
     values = problem.constraints(x)
     worst = sorted(violated, key=lambda i: -abs(values[i]))
     lines = [
@@ -84,8 +37,10 @@ def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list
             "Correct it, or free a quantity that was fixed by mistake."
             for i in false[: wording.MOST_LINES]
         ]
-    if not (rows := list(changes := conflict(problem, x))):
+    changes = conflict(problem, x)
+    if not changes:
         return lines, []
+    rows = list(changes)
     names, is_linear = wording.quotes(problem, rows), problem.evaluator.is_linear[1:][rows].all()
     if len(rows) == 1:
         lines.append(f"No small move reduces the violation of {names}.")
@@ -100,34 +55,40 @@ def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list
 
 
 def runaways(problem: Problem, first: Array, last: Array, *, is_certain: bool) -> list[str]:
-    """The variables that have grown most over a run; unless it surely diverges, only by far."""
+    """The variables that have grown most from a run's first point to its last, the worst first.
+
+    Unless the run ``is_certain`` to diverge, only a variable that has grown by a huge factor
+    counts.
+    """
     growth = np.nan_to_num(abs(last), nan=0) / np.maximum(abs(first), 1)
-    least = growth.max() ** 0.5 if is_certain else _RUNAWAY_GROWTH
+    # Where the run surely diverges, the line is drawn halfway to the largest growth, in digits.
+    least = np.sqrt(growth.max()) if is_certain else _RUNAWAY_GROWTH
     return [problem.variables[i] for i in np.argsort(-growth) if growth[i] >= least]
 
 
 def missing_bounds(problem: Problem, last: Array, names: list[str]) -> list[str]:
-    """For the variables that run away, by their direction."""
+    """Sentences that suggest a bound for the variables that run away, one for each direction."""
     signs, lines = dict(zip(problem.variables, np.sign(last), strict=True)), []
+    chosen = set(names)
     for sign, verb, side in ((1, "grow", "an upper"), (-1, "fall", "a lower")):
-        chosen = set(names)
         if found := [name for name in problem.variables if name in chosen and signs[name] == sign]:
             furthest = next(name for name in names if signs[name] == sign)
+            ending = "s" if len(found) == 1 else ""
             lines.append(
-                f"{wording.joined(found)} {verb}{'s' * (len(found) == 1)} without bound; {side} "
+                f"{wording.joined(found)} {verb}{ending} without bound; {side} "
                 f"bound or a condition on {furthest} may be missing."
             )
     return lines
 
 
 def broken_formulas(problem: Problem, x: Array) -> list[str]:
-    """Where the formulas are not finite at x, or else have a kink or a pole next to it."""
+    """Sentences on the formulas that are not finite at x, or else have a kink or pole near it."""
     if not np.isfinite(x).all():
         return []
     faults = find_faults(problem.evaluator, x, most=wording.MOST_LINES)
     if faults:
         return [f"In {wording.function(problem, f.function)}, {f}." for f in faults]
-    kinks = find_kinks(problem.evaluator, x, _ROUGHLY**1.5 * np.maximum(abs(x), 1))
+    kinks = find_kinks(problem.evaluator, x, _NEXT_TO * np.maximum(abs(x), 1))
     return [
         f"In {wording.function(problem, function)}, {part} has a kink or a pole about here."
         for function, part in kinks[: wording.MOST_LINES]
@@ -135,13 +96,16 @@ def broken_formulas(problem: Problem, x: Array) -> list[str]:
 
 
 def stuck_start(problem: Problem) -> list[str]:
+    """Sentences on the constraints that are violated at the start, where their gradients vanish."""
     if problem.start is None:
         return []
     values, rows = problem.constraints(problem.start), problem.jacobian(problem.start, sparse=True)
-    is_violated = (values > 0) | ((values < 0) & (np.arange(len(values)) < problem.n_eq))
-    is_flat = abs(rows).sum(axis=1) == 0
+    is_violated = violation(values, problem.n_eq) > 0
+    has_no_gradient = abs(rows).sum(axis=1) == 0
     stuck = sorted(
-        set(np.flatnonzero(is_violated & is_flat).tolist()).difference(constant_rows(problem))
+        set(np.flatnonzero(is_violated & has_no_gradient).tolist()).difference(
+            constant_rows(problem)
+        )
     )
     if not stuck:
         return []

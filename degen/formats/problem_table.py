@@ -96,7 +96,7 @@ class _TableReader:
             label, shown = name, text.strip()
             if len(parts) > 1:  # a chain such as 0 <= x <= 1
                 label, shown = f"{name}.{number}" if name else "", f"{shown} (relation {number})"
-            self.rows.add(relation, formula, label, shown)
+            self.rows.add(relation, formula, label, shown, is_chained=len(parts) > 1)
 
     def _add_pair(self, name: str, sides: list[str], where: str) -> None:
         parsed = [self.parser.constraint(side, where) for side in sides]
@@ -166,6 +166,7 @@ def problem_from_table(table: dict[str, Any], notes: Notes) -> Problem:
         notes,
         start=reader.start(variables) if "start" in table else None,
         texts=rows.texts,
+        chained=rows.chained,
         labels=rows.labels,
         maximize="maximize" in table,
     )

@@ -57,6 +57,8 @@ class Notes:
     feasible: Vector | None = None
     traps: tuple[Trap, ...] = ()
     multiplicity: int | None = None
+    # The constraints whose text is a chain of relations, such as 0 <= x <= 1.
+    chained: frozenset[int] = frozenset()
 
 
 class Problem:

@@ -16,6 +16,7 @@ class Row(NamedTuple):
     text: str
     origin: Any = None
     sign: int = 1
+    is_chained: bool = False
 
 
 class Rows:
@@ -28,9 +29,17 @@ class Rows:
         self._factors: set[Node] = set()
 
     def add(
-        self, relation: str, formula: Node, label: str, text: str, origin: Any = None, sign: int = 1
+        self,
+        relation: str,
+        formula: Node,
+        label: str,
+        text: str,
+        origin: Any = None,
+        sign: int = 1,
+        *,
+        is_chained: bool = False,
     ) -> None:
-        self._by_relation[relation].append(Row(formula, label, text, origin, sign))
+        self._by_relation[relation].append(Row(formula, label, text, origin, sign, is_chained))
         if relation == "<=":
             self._inequalities.add(formula)
 
@@ -83,6 +92,11 @@ class Rows:
     @property
     def texts(self) -> tuple[str, ...]:
         return tuple(row.text for row in self.listed)
+
+    @property
+    def chained(self) -> frozenset[int]:
+        """The positions of the rows that are one relation of a chain, such as 0 <= x <= 1."""
+        return frozenset(i for i, row in enumerate(self.listed) if row.is_chained)
 
     @property
     def labels(self) -> tuple[str, ...]:

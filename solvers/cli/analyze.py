@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import re
 import textwrap
 from fractions import Fraction
 from pathlib import Path
@@ -39,18 +40,32 @@ from solvers.cli.common import (
     read_point,
     starting_point,
 )
-from solvers.cli.trials import with_trials
+from solvers.cli.remedies import with_tested_remedies
 
-# Exact arithmetic is slow, so only a small answer of simple fractions is analysed in it.
-_MOST_EXACT, _LARGEST_DENOMINATOR, _SAME_NUMBER = 8, 100, 1e-14
+# Exact arithmetic is slow, so it is tried for at most this many variables and active constraints.
+_MOST_EXACT = 8
+# An entry of the answer is a simple fraction if one with at most this denominator
+_LARGEST_DENOMINATOR = 100
+# agrees with it to this accuracy.
+_SAME_NUMBER = 1e-14
 # At a root of high order, a solver in float64 may be this far off.
 _SINGULAR_ACCURACY = 1e-3
-_WIDTH, _SHOWN_VARIABLES = 100, 15
+# The report is at most this many characters wide.
+_WIDTH = 100
+# It shows the values of at most this many variables.
+_SHOWN_VARIABLES = 15
+# A quotation, or the rest of a line after a quotation mark that is not closed.
+_QUOTATION = re.compile(r'"[^"]*"?')
 Sections = dict[str, list[str]]
 
 
 def _analysis_of_answer(problem: degen.Problem, x: Array, tol: float) -> degen.Analysis:
-    """Exact, if the solver's answer is a simple fraction with the same structure."""
+    """The analysis of a solver's answer.
+
+    An answer that just fails is tried again at the accuracy that a singular solution allows. If it
+    is made of simple fractions, and those have the same structure, their exact analysis is
+    returned.
+    """
     rounded = degen.analyze(problem, x, tol=tol)
     if not rounded.verdict and rounded.close_calls and tol < _SINGULAR_ACCURACY:
         wider = degen.analyze(problem, x, tol=_SINGULAR_ACCURACY)
@@ -68,14 +83,26 @@ def _analysis_of_answer(problem: degen.Problem, x: Array, tol: float) -> degen.A
 
 
 def _without_analysis(problem: degen.Problem, x: Array, obstacle: Exception) -> Sections:
+    """What can be said of a point that could not be analysed."""
     lines = failures.broken_formulas(problem, x)
+    remedy = "Bound the variables away from where these formulas break."
     return {
         "Verdict": [f"Whether this is a local solution is undecided: {obstacle}."],
         "Structure": causes.structure(problem),
         "The start": causes.start(problem),
         "Formulas": lines,
-        "What to try": ["Bound the variables away from where these formulas break."] * bool(lines),
+        "What to try": [remedy] if lines else [],
     }
+
+
+def _after_a_solve(found: Sections, analysis: degen.Analysis, result: solvers.Result) -> Sections:
+    """The diagnosis of a solve's last point, with what the solve itself has shown."""
+    found = with_tested_remedies(found, analysis, result)
+    if result.status is not solvers.Status.UNBOUNDED:
+        return found
+    # Far out, what is degenerate or badly scaled is beside the point.
+    kept = {key: found.get(key, []) for key in ("Structure", "The start")}
+    return kept | {"Verdict": ["The problem is unbounded, so it has no solution."]}
 
 
 def _print(sections: Sections) -> None:
@@ -84,12 +111,9 @@ def _print(sections: Sections) -> None:
         print(heading)
         for line in lines:
             # A quoted constraint is never broken, so that it can be searched for.
-            held = "".join(
-                part.replace(" ", "\0") if i % 2 else part
-                for i, part in enumerate(line.replace('"', '\1"').split("\1"))
-            )
+            protected = _QUOTATION.sub(lambda quoted: quoted[0].replace(" ", "\0"), line)
             filled = textwrap.fill(
-                held,
+                protected,
                 width,
                 initial_indent="  ",
                 subsequent_indent="  ",
@@ -136,7 +160,8 @@ def analyze(
             analysis = None if is_too_large(problem) else problem.solution
         elif x is None:
             result = solvers.solve(problem, starting_point(problem, start, seed))
-            x = next(x for x in (result.x, *result.history.x[::-1]) if np.isfinite(x).all())
+            latest_first = (result.x, *result.history.x[::-1])
+            x = next(iterate for iterate in latest_first if np.isfinite(iterate).all())
         try:
             if result:
                 analysis = _analysis_of_answer(problem, x, tol)
@@ -145,11 +170,8 @@ def analyze(
             if result and not analysis.is_exact:
                 x = without_noise(np.asarray(analysis.refined))
             found = degen.diagnose(analysis, progress=progress)
-            found = with_trials(found, analysis, result) if result else found
-            # Far out, what is degenerate or badly scaled is beside the point.
-            if result and result.status is solvers.Status.UNBOUNDED:
-                found = {key: found.get(key, []) for key in ("Structure", "The start")}
-                found["Verdict"] = ["The problem is unbounded, so it has no solution."]
+            if result:
+                found = _after_a_solve(found, analysis, result)
         except (NotSmooth, Undecided) as obstacle:
             if result is None:
                 raise ValueError(str(obstacle)) from None

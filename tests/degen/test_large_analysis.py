@@ -1,7 +1,9 @@
 """The sparse analysis, and the causes that a diagnosis names."""
 
+import html
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +12,12 @@ from scipy.optimize import minimize
 
 import degen
 import solvers
-from degen import Problem
+from degen import Problem, wording
 from degen.analysis import analysis as module
 from degen.collection.models import each
 from degen.formats.problem_table import problem_from_table
 from degen.model.problem import Notes
+from solvers.cli.remedies import with_tested_remedies
 
 N = 1200
 BOWL = each("(x# - 1)^2", N, " + ")
@@ -188,7 +191,68 @@ def test_the_cause_is_named(cli, text, phrases):
     output = cli("analyze", "model.toml", "--json", "--report", "page.html")[1]
     said = str(json.loads(output)["diagnosis"])
     assert [phrase for phrase in phrases if phrase not in said] == []
-    assert "<h2>Verdict</h2>" in Path("page.html").read_text()
+    page = html.unescape(Path("page.html").read_text(encoding="utf-8"))
+    assert "<h2>Verdict</h2>" in page
+    assert [phrase for phrase in phrases if phrase not in page] == []
+
+
+def drawn_matrix(page):
+    """The page's incidence matrix as text: each cell is the initial of its colour's legend."""
+    legend = dict(re.findall(r'<b style="color:(#\w+)">■</b> ([^<]+)', page))
+    initials = {"under-determined": "U", "over-determined": "O", "in a dependent set": "D"}
+    cells = {
+        (float(y), float(x)): initials.get(legend[colour], "x")
+        for x, y, colour in re.findall(r'<rect x="(.+?)" y="(.+?)" .*?fill="(#\w+)"', page)
+    }
+    rows, columns = (sorted(set(places)) for places in zip(*cells, strict=True))
+    return ["".join(cells.get((y, x), ".") for x in columns) for y in rows]
+
+
+@pytest.mark.parametrize(
+    ("objective", "equations", "at", "matrix"),
+    [
+        (
+            "0",
+            ["a = 1", "b + a = 3", "u = v + c", "b = 2", "c = a"],
+            "1,2,1,1,0",
+            ["UUU..", "..xx.", "...O.", "...OO", "....O"],
+        ),
+        # With an objective, undetermined variables are no fault.
+        (
+            "u^2",
+            ["a + b = 0", "u = v + c", "2*a + 2*b = 0"],
+            "0,0,0,0,0",
+            ["xxx..", "...DD", "...DD"],
+        ),
+    ],
+)
+def test_the_page_draws_the_incidence_matrix_in_block_form(cli, objective, equations, at, matrix):
+    Path("model.toml").write_text(f'minimize = "{objective}"\nsubject_to = {json.dumps(equations)}')
+    cli("analyze", "model.toml", "--at", at, "--report", "page.html")
+    assert drawn_matrix(Path("page.html").read_text(encoding="utf-8")) == matrix
+
+
+def test_one_example_is_given_of_a_cause_but_each_empty_constraint_is_named():
+    circles = [f"{a}^2 + ({b} {sign} 1)^2 <= 1" for a, b in ("ab", "cd") for sign in "+-"]
+    problem = Problem("a^2 + b^2 + c^2 + d^2", ["a - a", "b - b"], circles)
+    lines = degen.diagnose(degen.analyze(problem, [0, 0, 0, 0]))["What to try"]
+    assert [line[:2] for line in lines if "has no variable" in line] == ["h1", "h2"]
+    assert sum("line up only here" in line for line in lines) == 1
+
+
+def test_a_rescaling_that_fails_its_test_is_not_advised():
+    problem = Problem("(x^2 - 1)^2 + y^2", ["1e8*y"])
+    result = solvers.solve(problem, [2, 1])
+    # The solve is repeated from the same start, so it reaches x = 1 and not x = -1.
+    for x, is_advised in ((1.0, True), (-1.0, False)):
+        analysis = degen.analyze(problem, [x, 0.0])
+        first, *rest = with_tested_remedies(degen.diagnose(analysis), analysis, result)["Scaling"]
+        assert first.startswith("Badly scaled, with large slopes: h1.")
+        assert ("Rescale h1 by 1e-8" in first, bool(rest)) == (is_advised, is_advised)
+
+
+def test_a_name_with_a_comma_is_not_split_by_and():
+    assert wording.joined(["x[1, 2]", "x[3, 4]"]) == "x[1, 2] and x[3, 4]"
 
 
 def test_a_wrong_derivative_is_named():

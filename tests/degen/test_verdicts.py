@@ -8,25 +8,34 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import degen
 from degen import Problem, analyze, testing
 
 
-def drawn_problem(rng):
+def integers(low, high, *shape):
+    return arrays(int, shape, elements=st.integers(low, high), fill=st.nothing())
+
+
+@st.composite
+def degenerate_quadratics(draw):
     """Quadratics with small integer coefficients and dependent gradients, studied at 0."""
-    n, count = rng.integers(1, 4), rng.integers(1, 5)
+    n, count = draw(st.integers(1, 3)), draw(st.integers(1, 4))
     x = sympy.Matrix(sympy.symbols(f"x1:{n + 1}"))
-    rows = rng.integers(-1, 2, (count, 2)) @ rng.integers(-2, 3, (2, n))
-    n_eq = rng.integers(0, min(count, 2) + 1)
-    y = np.append(rng.integers(-2, 3, n_eq), rng.integers(0, 3, count - n_eq))
-    slope = -y @ rows if rng.random() < 0.85 else rng.integers(-2, 3, n)
+    rows = draw(integers(-1, 1, count, 2)) @ draw(integers(-2, 2, 2, n))
+    n_eq = draw(st.integers(0, min(count, 2)))
+    y = np.append(draw(integers(-2, 2, n_eq)), draw(integers(0, 2, count - n_eq)))
+    is_stationary = draw(st.integers(0, 6)) < 6
+    slope = -y @ rows if is_stationary else draw(integers(-2, 2, n))
 
     def function(gradient, convexity):
-        form = rng.integers(-1, 2, (n, n)) * (rng.random() < 0.6) + convexity * np.eye(n, dtype=int)
+        form = convexity * np.eye(n, dtype=int)
+        if draw(st.booleans()):
+            form += draw(integers(-1, 1, n, n))
         return (x.dot(gradient.tolist()) + x.dot(sympy.Matrix(form) * x)).expand() or x[0] ** 2
 
-    return list(x), function(slope, rng.integers(0, 3)), [function(r, 0) for r in rows], n_eq
+    return list(x), function(slope, draw(st.integers(0, 2))), [function(r, 0) for r in rows], n_eq
 
 
 def facts(analysis):
@@ -38,18 +47,20 @@ def facts(analysis):
 
 
 @settings(max_examples=120)
-@given(st.integers(0, 2**32 - 1), st.sampled_from(["moved", "rows", "variables", "expanded"]))
-def test_a_float_point_has_the_exact_points_facts_or_a_close_call(seed, regime):
-    rng = np.random.default_rng(seed)
-    x, f, rows, n_eq = drawn_problem(rng)
+@given(
+    degenerate_quadratics(), st.sampled_from(["moved", "rows", "variables", "expanded"]), st.data()
+)
+def test_a_float_point_has_the_exact_points_facts_or_a_close_call(drawn, regime, data):
+    x, f, rows, n_eq = drawn
     exact = analyze(Problem(f, rows[:n_eq], rows[n_eq:], variables=x), [0] * len(x))
     point, functions = np.zeros(len(x)), [f, *rows]
 
     def power():
-        return sympy.Integer(10) ** int(rng.integers(-6, 7))
+        return sympy.Integer(10) ** data.draw(st.integers(-6, 6))
 
     if regime == "moved":
-        point = rng.uniform(-1, 1, len(x)) * 10.0 ** -rng.integers(7, 12)
+        direction = data.draw(integers(-1000, 1000, len(x))) / 1000
+        point = direction * 10.0 ** -data.draw(st.integers(7, 11))
     elif regime == "rows":
         functions = [power() * g for g in functions]
     elif regime == "variables":

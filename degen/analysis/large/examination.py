@@ -22,7 +22,7 @@ from degen.analysis.large.dependence import dependent_sets, nearly_dependent
 from degen.analysis.large.multipliers import LargeMultipliers
 from degen.analysis.large.pairs import LargeComplementarity
 from degen.analysis.large.reduced_problem import ReducedProblem, reduce_problem, suspect_rows
-from degen.analysis.large.refinement import SparseRefinement, unit_rows
+from degen.analysis.large.refinement import SparseRefinement
 from degen.analysis.optimality.decision import combine, search_branches
 from degen.analysis.optimality.examination import KINK_REACH
 from degen.analysis.optimality.uniqueness import (
@@ -35,6 +35,7 @@ from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.close_call import CLOSE, CloseCall
 from degen.analysis.point.derivatives import not_smooth
 from degen.errors import LimitExceeded, Undecided
+from degen.kkt.scaling import unit_rows
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
@@ -289,9 +290,9 @@ class LargeExamination:
         moving = np.flatnonzero(parts > _LEAST_PART * parts.max())
         move = PROBE_LENGTH * flat[:, 0] / abs(flat[:, 0]).max()
         other = SparseRefinement(problem, x + move, refined.working_set, self._products)
-        is_confirmed = other.run(
-            PROBE_CORRECTION * float(np.linalg.norm(move))
-        ) and has_same_objective(problem, x, other.x, refined.objective_scale)
+        is_stationary = other.run(PROBE_CORRECTION * float(np.linalg.norm(move)))
+        scale = refined.objective_scale
+        is_confirmed = is_stationary and has_same_objective(problem, x, other.x, scale)
         return Flatness(flat.shape[1], tuple(problem.variables[j] for j in moving), is_confirmed)
 
     def proof_of_minimum(self) -> None:

@@ -1,4 +1,10 @@
-"""From a solver's answer to the stationary point beside it, and the curvature there."""
+"""Newton's method from a solver's answer to the stationary point beside it, for a large problem.
+
+The steps are those of `degen.kkt.refinement.sparse`, on the problem with unit rows and with its
+objective divided by `SparseRefinement.objective_scale`. The same KKT matrix then gives the facts
+of second order: SOSC from its inertia, flat directions from its null space, and the value function
+from a Schur complement.
+"""
 
 from __future__ import annotations
 
@@ -7,214 +13,210 @@ from typing import Any
 import numpy as np
 
 from degen.analysis.complementarity.pairs import Pairs
+from degen.kkt.matrix import KktMatrix
+from degen.kkt.measures import constraint_terms
+from degen.kkt.multipliers import sparse_least_squares_multipliers
+from degen.kkt.refinement.sparse import SparseNewton, working_set_changes
+from degen.kkt.scaling import unit_rows
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array, Indices, Mask
-from degen.numerics.ldl import Ldl
+from degen.numerics.arrays import Array, Indices, Mask, max_norm
 from degen.numerics.rank import COMPUTED, EPSILON
 
+# From a solver's answer Newton's method needs a few steps, and each change of the working set one.
 _MOST_STEPS = 15
-# The ridges tried in place of pivoting, and the share of one that keeps a step short where x or y
-# is not unique.
-_RIDGES, _PROXIMITY = (1e-10, 1e-8, 1e-6), 1e-2
-# A linear system is solved at this residual.
-_SOLVED = 1e-3
-# A scaled residual below this is rounding.
+# A linear system counts as solved at this relative residual.
+_ACCEPTED_RESIDUAL = 1e-3
+# A residual is rounding below this fraction of the terms that are summed in it.
 _ROUNDING = 1e4 * EPSILON
-# A factorization without pivoting loses two more digits of the curvature.
-_CURVATURE_ROUNDING = 100 * _ROUNDING
-# A step of this share of x leaves an error of about its square.
-_SETTLED = 1e-8
-# The ridges with which the inertia is read, largest first since that factorization is the stablest.
-_INERTIA_RIDGES = 1e-6, 1e-8, 1e-10, 1e-12
-# Flat directions are sought among so many at once, by this many inverse iterations.
-_MOST_FLAT, _INVERSE_ITERATIONS = 8, 2
-
-
-def unit_rows(jacobian: Any) -> tuple[Any, Array]:
-    """The rows over their lengths, and those; 1 for a row that is 0."""
-    lengths = np.sqrt(jacobian.power(2).sum(axis=1))
-    lengths[lengths == 0] = 1
-    rows = jacobian.copy()
-    rows.data /= np.repeat(lengths, np.diff(rows.indptr))
-    return rows, lengths
-
-
-def factorized(
-    hessian: Any, rows: Any, shift: Any, ridge: float, kept: float
-) -> tuple[Ldl, int | None]:
-    """[[H + shift, J'], [J, 0]], with the share ``kept`` of the ridge as part of the matrix."""
-    from scipy import sparse
-
-    count, n = rows.shape
-    signs, curved = np.append(np.ones(n), -np.ones(count)), sparse.triu(hessian, format="coo")
-    entries, diagonal = rows.tocoo(), np.arange(n + count)
-    on_it = np.append(np.broadcast_to(shift, n), np.zeros(count)) + ridge * signs
-    places = (
-        np.concatenate([curved.row, entries.col, diagonal]),
-        np.concatenate([curved.col, n + entries.row, diagonal]),
-    )
-    data = np.concatenate([np.nan_to_num(curved.data, posinf=0, neginf=0), entries.data, on_it])
-    ldl = Ldl(sparse.csc_matrix((data, places), shape=(n + count, n + count)))
-    ldl.factorize((1 - kept) * ridge * signs)
-    return ldl, ldl.negative_pivots()
+# The last step must be below this fraction of x, since it leaves an error of about its square.
+_LAST_STEP = 1e-8
+# This damping makes the least-squares multipliers unique where gradients are dependent.
+_MULTIPLIER_DAMPING = 1e-10
+# A factorization without pivoting shows a scaled curvature only down to this.
+_CURVATURE_ROUNDING = 1e6 * EPSILON
+# The dual regularizations with which the inertia is read; the largest is the most stable.
+_INERTIA_REGULARIZATIONS = (1e-6, 1e-8, 1e-10, 1e-12)
+# Inverse iteration finds the flat directions. It shifts the singular KKT matrix by this,
+_INVERSE_ITERATION_SHIFT = 1e-10
+# takes this many steps,
+_INVERSE_ITERATIONS = 2
+# and finds at most this many.
+_MOST_FLAT = 8
+# A scaled gradient or curvature along a flat direction is below this.
+_FLAT = 1e4 * EPSILON
 
 
 class SparseRefinement:
-    """Newton's method on a working set, which is corrected at each step."""
+    """Newton's method on a working set, which starts as ``active`` and is corrected at each step.
 
-    def __init__(self, problem: Problem, x: Array, near: Mask, products: dict[int, Pairs]) -> None:
-        self.problem, self.x, self.y = problem, x, np.zeros(len(near))
-        self.is_equality, self._is_used = (
-            np.arange(len(near)) < problem.n_eq,
-            np.ones(len(near), bool),
-        )
+    ``x``, ``y`` and ``working_set`` are those of the last step. The ``products`` of complementarity
+    pairs are left out, and a factor whose partner is inactive is treated as an equality. A caller
+    may mark variables in ``is_fixed``, which then do not move.
+    """
+
+    def __init__(
+        self, problem: Problem, x: Array, active: Mask, products: dict[int, Pairs]
+    ) -> None:
+        self.problem, self.x, self.y = problem, x, np.zeros(len(active))
+        self.is_equality = np.arange(len(active)) < problem.n_eq
+        self._is_used = np.ones(len(active), bool)
         self._is_used[list(products)] = False
         for a, b in (pair for pairs in products.values() for pair in pairs):
-            if near[a] != near[b]:
-                self.is_equality[a if near[a] else b] = True
+            if active[a] != active[b]:
+                self.is_equality[a if active[a] else b] = True
         self.is_fixed = np.zeros(len(x), bool)
-        self.working_set = (near | self.is_equality) & self._is_used
-        bends = abs(problem.hessian(x, self.y, sparse=True).data)
-        self.objective_scale = (
-            max(abs(problem.gradient(x)).max(), bends[bends < np.inf].max(initial=0)) or 1.0
-        )
+        self.working_set = (active | self.is_equality) & self._is_used
+        # The objective's scale is its largest finite derivative of first or second order.
+        second = abs(problem.hessian(x, self.y, sparse=True).data)
+        largest = max(max_norm(problem.gradient(x)), max_norm(second[second < np.inf]))
+        self.objective_scale = largest or 1.0
 
     def leave_out(self, rows: Indices) -> None:
+        """Ignore these constraints from now on."""
         self._is_used[rows] = self.working_set[rows] = False
 
-    def _in_free_variables(self, hessian: Any, rows: Any) -> tuple[Any, Any]:
+    def _hessian(self, x: Array) -> Any:
+        """The Lagrangian's scaled Hessian at x, with the present multipliers."""
+        return self.problem.hessian(x, self.y, sparse=True) / self.objective_scale
+
+    def _working_rows(self) -> Any:
+        """The unit gradients of the working set."""
+        return unit_rows(self.problem.jacobian(self.x, sparse=True))[0][self.working_set]
+
+    def _strongly_active_rows(self, ignored: Mask | None = None) -> Any:
+        """The unit gradients of the equalities, and of the inequalities with mu > 0."""
+        rows, lengths = unit_rows(self.problem.jacobian(self.x, sparse=True))
+        is_positive = self.y * lengths > COMPUTED * self.objective_scale
+        chosen = self.working_set & (self.is_equality | is_positive)
+        return rows[chosen if ignored is None else chosen & ~ignored]
+
+    def _newton(self, hessian: Any, rows: Any) -> SparseNewton:
+        return SparseNewton(KktMatrix.of(hessian, rows, free=~self.is_fixed), _ACCEPTED_RESIDUAL)
+
+    def run(self, max_distance: float) -> bool:
+        """Iterate until the KKT conditions hold to rounding.
+
+        False if that fails, or if an iterate gets further than ``max_distance`` from the first.
+        """
         from scipy import sparse
 
-        if not self.is_fixed.any():
-            return hessian, rows
-        free, fixed = (sparse.diags_array(1.0 * mask) for mask in (~self.is_fixed, self.is_fixed))
-        return free @ hessian @ free + fixed, rows @ free
-
-    def _solve(self, hessian: Any, rows: Any, right: Array) -> Array | None:
-        """For a vector, or for each row of a matrix."""
-        for ridge in _RIDGES:
-            ldl, negative = factorized(
-                *self._in_free_variables(hessian, rows), 0, ridge, _PROXIMITY
+        problem, start, scale, last_step = self.problem, self.x, self.objective_scale, np.inf
+        for count in range(_MOST_STEPS):
+            x, jacobian = self.x, problem.jacobian(self.x, sparse=True)
+            rows, lengths = unit_rows(jacobian)
+            distances, scaled_y = problem.constraints(x) / lengths, self.y * lengths / scale
+            noise = _ROUNDING * constraint_terms(rows, np.maximum(abs(x), 1))
+            changes = working_set_changes(
+                self.working_set,
+                self._is_used & ~self.is_equality,
+                distances,
+                scaled_y,
+                value_tolerance=noise,
+                multiplier_tolerance=_ROUNDING,
             )
-            found = [] if negative is None else [ldl.solve(b) for b in np.atleast_2d(right)]
-            if found and max(residual for _, residual in found) <= _SOLVED:
-                return np.reshape([solution for solution, _ in found], right.shape)
-        return None
+            self.working_set ^= changes
+            working, self.y = self.working_set, self.y * self.working_set
 
-    def _system(self, firm: Mask | bool = False) -> tuple[Any, Any]:
-        """The scaled Hessian, and the held unit rows; or those among ``firm`` with a force."""
-        rows, lengths = unit_rows(self.problem.jacobian(self.x, sparse=True))
-        has_force = self.is_equality | (self.y * lengths > COMPUTED * self.objective_scale)
-        hessian = self.problem.hessian(self.x, self.y, sparse=True) / self.objective_scale
-        return hessian, rows[
-            self.working_set if firm is False else self.working_set & has_force & firm
-        ]
+            gradient = (problem.gradient(x) + self.y @ jacobian) / scale * ~self.is_fixed
+            terms, size = 1 + abs(scaled_y * working) @ abs(rows), max(1, max_norm(x))
+            is_feasible = (abs(distances) <= noise)[working].all()
+            is_stationary = (abs(gradient) <= _ROUNDING * terms * size).all()
+            has_stopped = not changes.any() and last_step <= _LAST_STEP * size
+            if is_feasible and is_stationary and has_stopped:
+                return True
+
+            if count == 0:  # the first step only estimates the multipliers, by least squares
+                hessian, values = sparse.eye_array(problem.n, format="csr"), np.zeros(working.sum())
+            else:
+                hessian, values = self._hessian(x), distances[working]
+            if (found := self._newton(hessian, rows[working]).step(gradient, values)) is None:
+                return False
+            step, dual_step = found
+            self.y[working] += dual_step * scale / lengths[working]
+            if count > 0:
+                self.x, last_step = (x + step).clip(*problem.bounds), max_norm(step)
+            if not np.linalg.norm(self.x - start) <= max_distance:
+                return False
+        return False
 
     def scaled_multiplier_estimate(self) -> Array:
-        """The least-squares multipliers of the unit rows, over the objective's size."""
+        """The least-squares multipliers of the scaled problem's working set; 0 if that fails."""
         from scipy import sparse
 
-        n, rows, forces = len(self.x), self._system()[1], np.zeros(len(self.y))
-        right = np.append(
-            -self.problem.gradient(self.x) / self.objective_scale, np.zeros(rows.shape[0])
-        )
-        ldl, negative = factorized(sparse.eye_array(n), rows, 0, _RIDGES[0], 1.0)
-        forces[self.working_set] = 0 if negative is None else ldl.solve(right)[0][n:]
-        return forces
+        n, y = len(self.x), np.zeros(len(self.y))
+        matrix = KktMatrix.of(sparse.csr_array((n, n)), self._working_rows())
+        gradient = self.problem.gradient(self.x) / self.objective_scale
+        found = sparse_least_squares_multipliers(matrix, gradient, damping=_MULTIPLIER_DAMPING)
+        if found is not None:
+            y[self.working_set] = found
+        return y
 
     def value_function(self) -> tuple[Array, Array] | None:
         """The gradient and Hessian of the least objective, as a function of the fixed variables.
 
-        Weakly active rows are left out, which can only lower it.
+        The gradient is the Lagrangian's, and the Hessian is the Schur complement of the free part
+        of the KKT matrix. Weakly active constraints are left out, which can only lower it. None if
+        that part cannot be solved with.
         """
-        problem, x, (hessian, rows) = self.problem, self.x, self._system(firm=True)
-        fixed = np.flatnonzero(self.is_fixed)
-        own = hessian.tocsr()[fixed].toarray()
-        coupling = np.hstack([own * ~self.is_fixed, rows[:, fixed].toarray().T])
-        if (responses := self._solve(hessian, rows, coupling)) is None:
+        problem, x, fixed = self.problem, self.x, np.flatnonzero(self.is_fixed)
+        hessian, rows = self._hessian(x), self._strongly_active_rows()
+        fixed_rows = hessian[fixed].toarray()
+        # Row k of these two is the column of the KKT matrix that belongs to fixed variable k.
+        primal, dual = fixed_rows * ~self.is_fixed, rows[:, fixed].toarray().T
+        solutions = self._newton(hessian, rows).solve(list(zip(primal, dual, strict=True)))
+        if solutions is None:
             return None
-        slope = problem.gradient(x) + self.y @ problem.jacobian(x, sparse=True)
-        return slope[fixed], (own[:, fixed] - responses @ coupling.T) * self.objective_scale
+        responses = np.array([np.append(*solution) for solution in solutions])
+        schur = fixed_rows[:, fixed] - responses @ np.hstack([primal, dual]).T
+        gradient = problem.gradient(x) + self.y @ problem.jacobian(x, sparse=True)
+        return gradient[fixed], schur * self.objective_scale
 
     def flat_directions(self) -> Array:
-        """Orthonormal columns along which the held rows and the Lagrangian are flat."""
-        n, (hessian, rows) = len(self.x), self._system()
-        ldl, negative = factorized(hessian, rows, 0, _RIDGES[0], 1.0)
-        if negative is None:
-            return np.zeros((n, 0))
+        """Orthonormal columns in the null spaces of the working set and of the reduced Hessian."""
+        n, hessian, rows = len(self.x), self._hessian(self.x), self._working_rows()
+        matrix, zero = KktMatrix.of(hessian, rows), np.zeros(rows.shape[0])
+        matrix.factorize(_INVERSE_ITERATION_SHIFT, _INVERSE_ITERATION_SHIFT, regularization=0.0)
         block = np.random.default_rng(0).normal(size=(n, _MOST_FLAT))
         for _ in range(_INVERSE_ITERATIONS):
-            padded = np.pad(block, [(0, rows.shape[0]), (0, 0)])
-            block = np.linalg.qr(np.transpose([ldl.solve(b)[0][:n] for b in padded.T]))[0]
+            columns, _, residuals = zip(*(matrix.solve(b, zero) for b in block.T), strict=True)
+            if not np.isfinite(residuals).all():
+                return np.zeros((n, 0))
+            block = np.linalg.qr(np.transpose(columns))[0]
         defects = np.vstack([rows @ block, block.T @ (hessian @ block)])
-        _, sizes, turn = np.linalg.svd(np.linalg.qr(defects, mode="r"))
-        return np.asarray(block @ turn[(sizes > _ROUNDING).sum() :].T)
-
-    def run(self, reach: float) -> bool:
-        """Whether it converges within that distance."""
-        from scipy import sparse
-
-        problem, start, n, last = self.problem, self.x, self.problem.n, np.inf
-        for count in range(_MOST_STEPS):
-            x, values = self.x, problem.constraints(self.x)
-            jacobian = problem.jacobian(x, sparse=True)
-            rows, lengths = unit_rows(jacobian)
-            noise = _ROUNDING * (abs(rows) @ np.maximum(abs(x), 1))
-            forces = self.y * lengths / self.objective_scale
-            is_wrong = np.where(self.working_set, forces < -_ROUNDING, values / lengths > noise)
-            is_wrong &= self._is_used & ~self.is_equality
-            self.working_set ^= is_wrong
-            working_set, self.y = self.working_set, self.y * self.working_set
-            slope = (
-                (problem.gradient(x) + self.y @ jacobian) / self.objective_scale * ~self.is_fixed
-            )
-            terms = 1 + abs(forces * working_set) @ abs(rows)
-            is_met = (abs(values / lengths) <= noise)[working_set].all() and (
-                abs(slope) <= _ROUNDING * terms * max(1, abs(x).max())
-            ).all()
-            if is_met and not is_wrong.any() and last <= _SETTLED * max(1, abs(x).max()):
-                return True
-            # The first step only estimates the multipliers.
-            hessian = (
-                problem.hessian(x, self.y, sparse=True) / self.objective_scale
-                if count
-                else sparse.eye_array(n)
-            )
-            right = -np.append(slope, (values / lengths)[working_set] * bool(count))
-            if (step := self._solve(hessian, rows[working_set], right)) is None:
-                return False
-            self.y[working_set] += step[n:] * self.objective_scale / lengths[working_set]
-            if count:
-                self.x, last = (x + step[:n]).clip(*problem.bounds), abs(step[:n]).max()
-            if not np.linalg.norm(self.x - start) <= reach:
-                return False
-        return False
+        _, singular_values, right_vectors = np.linalg.svd(np.linalg.qr(defects, mode="r"))
+        return np.asarray(block @ right_vectors[(singular_values > _FLAT).sum() :].T)
 
     def satisfies_sosc(self, tol: float, nearly_vanishes: Mask) -> bool:
-        return self._has_positive_curvature(tol, nearly_vanishes, strictly=True)
+        """Whether the Hessian is positive definite on the strongly active constraints' null space.
+
+        That is the strong form of SOSC. It must hold with a margin for what rounding, and a move
+        within tol, can change. A gradient that ``nearly_vanishes`` has no direction to speak of,
+        and so does not narrow the null space.
+        """
+        return self._is_definite_with_margin(-1, tol, nearly_vanishes)
 
     def is_semidefinite(self, tol: float, nearly_vanishes: Mask) -> bool:
-        return self._has_positive_curvature(tol, nearly_vanishes, strictly=False)
+        """The test of `satisfies_sosc` with the margin in the Hessian's favour."""
+        return self._is_definite_with_margin(+1, tol, nearly_vanishes)
 
-    def _has_positive_curvature(self, tol: float, is_flat: Mask, *, strictly: bool) -> bool:
-        """Along the rows with a multiplier; by more than a move within tol changes, if strictly.
+    def _is_definite_with_margin(self, sign: int, tol: float, ignored: Mask) -> bool:
+        """Whether H + sign * margin is shown to be positive definite on that null space.
 
-        A row that ``is_flat`` has no direction to speak of, and so restricts none.
+        With a dual regularization d, the KKT matrix has the inertia of a minimum exactly if
+        H + J'J/d is positive definite. For any d, that implies it on the null space of J.
         """
-        problem, x, (hessian, rows) = self.problem, self.x, self._system(firm=~is_flat)
+        x, hessian = self.x, self._hessian(self.x)
         if not np.isfinite(hessian.data).all():
             return False
-        move = tol / len(x) ** 0.5 * np.random.default_rng(0).choice([-1, 1], len(x))
-        moved = problem.hessian((x + move).clip(*problem.bounds), self.y, sparse=True)
-        change = abs(moved / self.objective_scale - hessian)
-        size = abs(hessian.data).max(initial=0) or 1.0
+        move = tol / np.sqrt(len(x)) * np.random.default_rng(0).choice([-1, 1], len(x))
+        change = abs(self._hessian((x + move).clip(*self.problem.bounds)) - hessian)
+        size = max_norm(hessian.data) or 1.0
+        # By Gershgorin's theorem, the diagonal of the change's row sums outweighs the change.
         margin = np.nan_to_num(change.sum(axis=1), nan=size) / size + _CURVATURE_ROUNDING
-        hessian, rows = self._in_free_variables(hessian / size, rows)
-        probe = np.random.default_rng(0).normal(size=len(x) + rows.shape[0])
-        # The inertia is that of H + J'J / ridge, which is positive only if H is along the rows.
-        for ridge in _INERTIA_RIDGES:
-            shift = (-margin if strictly else margin) - ridge
-            ldl, negative = factorized(hessian, rows, shift, ridge, 1.0)
-            if negative == rows.shape[0] and ldl.solve(probe)[1] <= _SOLVED:
+        rows = self._strongly_active_rows(ignored)
+        matrix = KktMatrix.of(hessian / size, rows, free=~self.is_fixed)
+        for dual in _INERTIA_REGULARIZATIONS:
+            matrix.factorize(sign * margin, dual, regularization=0.0)
+            if matrix.has_inertia_of_a_minimum():
                 return True
         return False

@@ -15,6 +15,7 @@ from degen.analysis.linear.arithmetic import Arithmetic, Exact, Matrix, Rounded
 from degen.analysis.linear.components import blocks
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.errors import NotSmooth, Undecided
+from degen.kkt.measures import violation
 from degen.model.faults import find_faults
 from degen.model.problem import Problem
 from degen.numerics.arrays import as_point, format_vector
@@ -110,8 +111,8 @@ class LocalDerivatives:
 
     @cached_property
     def violated(self) -> tuple[int, ...]:
-        n_eq = self.problem.n_eq
-        return tuple(i for i, sign in enumerate(self.signs) if sign > 0 or (sign and i < n_eq))
+        violations = violation(np.array(self.signs), self.problem.n_eq)
+        return tuple(np.flatnonzero(violations).tolist())
 
     @cached_property
     def rank(self) -> int:

@@ -18,6 +18,7 @@ from degen.analysis.point.close_call import CLOSE, CloseCall
 from degen.analysis.point.derivatives import LocalDerivatives, not_smooth
 from degen.analysis.point.raw_derivatives import RawDerivatives, scales_for
 from degen.analysis.point.refinement import ActiveSetEstimate, RefinedPoint
+from degen.kkt.measures import violation
 from degen.kkt.multipliers import best_multiplier
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
@@ -119,7 +120,7 @@ class _Neighbourhood:
         self.distance_beyond: float | None = None
 
     def is_violated(self, signs: Array) -> Mask:
-        return np.asarray((signs > 0) | ((signs != 0) & self.is_equality))
+        return np.asarray(violation(signs, self.problem.n_eq) > 0)
 
     def change_within(self, radius: float) -> Array:
         """How much each constraint can change by a move of this length and by rounding."""
