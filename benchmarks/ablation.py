@@ -18,7 +18,8 @@ import solvers
 from degen.checking.cases import Case, all_cases
 from degen.cli.common import find_problem, print_table, with_folders_listed
 from degen.kkt.measures import max_violation
-from degen.running.workers import available_cores, unordered_map
+from degen.running.pool import unordered_map
+from degen.running.workers import available_cores
 from solvers.auto import divergence, endgame, sqp, strategies
 from solvers.auto.sparse import finish, interior, path
 

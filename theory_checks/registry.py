@@ -7,7 +7,7 @@ from functools import cache, partial
 
 from degen.collection.entries import PAPERS
 from degen.errors import UnknownName
-from degen.running.workers import unordered_map
+from degen.running.pool import unordered_map
 from theory_checks.claim import Claim
 from theory_checks.papers import (
     corrections,

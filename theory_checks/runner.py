@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 from hypothesis.errors import UnsatisfiedAssumption
 
+from degen.running.seeding import repeatable_hypothesis
 from theory_checks.claim import Check, Claim
 from theory_checks.measuring import DIGITS
 from theory_checks.situations import watching
@@ -105,7 +106,8 @@ class Trial:
                     verbosity=hypothesis.Verbosity.quiet,
                 )
                 test = hypothesis.given(case=check.cases)(lambda case: self._measure(case))
-                hypothesis.seed(seed)(settings(test))()
+                with repeatable_hypothesis():
+                    hypothesis.seed(seed)(settings(test))()
             self.passed = not self.unreached
             self.case = {}  # none is at fault
         except _Mismatch:

@@ -13,12 +13,13 @@ import numpy as np
 from degen import collection
 from degen.analysis import analyze
 from degen.bench.fingerprints import fingerprint
-from degen.bench.report import ACCURACY, is_verified, twin_weights
+from degen.bench.report import is_verified, twin_weights
 from degen.collection.tags import derived_tags, kinds_of
 from degen.collection.twins import first_twin
 from degen.errors import LimitExceeded, Undecided
+from degen.judging.runs import ACCURACY, is_own_failure
 from degen.model.problem import Problem
-from degen.running.store import Row, read, read_settings
+from degen.running.store import ResultRow, read, read_settings
 
 UNKNOWN = "not known"
 
@@ -36,7 +37,7 @@ class Tally:
     weighted: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
 
 
-def _kinds(name: str, stored: str, problem: Problem | None, solved: Row | None) -> list[str]:
+def _kinds(name: str, stored: str, problem: Problem | None, solved: ResultRow | None) -> list[str]:
     """From the collection's tags, or else from the analysis of a verified answer."""
     plain, _, seed = name.partition("~")
     with contextlib.suppress(ValueError):
@@ -73,8 +74,10 @@ def breakdown(
     settings = read_settings(path)
     stored, given = dict(settings["problems"]), {problem.name: problem for problem in problems}
     by_problem: defaultdict[str, Tally] = defaultdict(Tally)
-    first_solved: dict[str, Row] = {}
+    first_solved: dict[str, ResultRow] = {}
     for row in read(path):
+        if is_own_failure(row):
+            continue
         name, solver = row["problem"], row["solver"]
         by_problem[name].runs[solver] += 1
         if is_verified(row, accuracy):

@@ -1,82 +1,26 @@
-"""A benchmark as one HTML page, which needs no other file, no script and no plotting library."""
+"""A benchmark as one HTML page: its tables, its profiles, and each run that failed."""
 
 from __future__ import annotations
 
 import hashlib
-import math
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from html import escape
-from itertools import cycle, product
 from pathlib import Path
 from typing import Any
 
-from degen.bench.report import MEASURES, Profile, is_verified, performance_profiles
-from degen.judging.judgement import DEFECTS, KINDS
-from degen.running.store import Row, read, read_settings
+from degen.bench import tables
+from degen.bench.kinds import Tally, breakdown_table
+from degen.bench.report import MEASURES, Summary, is_verified, performance_profiles
+from degen.judging.runs import RUN_KINDS, judgement_of
+from degen.reports import html, profile_chart
+from degen.running.store import ResultRow, read, read_settings
 
-Table = tuple[Sequence[str], Iterable[Sequence[object]]]
-
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem auto; max-width: 72rem; padding: 0 1rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-align: right }
-th:first-child, td:first-child, .failed th, .failed td { text-align: left; vertical-align: top }
-.failed { width: 100% }
-.failed td:nth-child(n+3) { overflow-wrap: anywhere }
-.failed td:nth-child(5) { font: 12px monospace; user-select: all; width: 35% }
-td:first-child { white-space: nowrap }
-summary { cursor: pointer; font-weight: 600; margin: .6rem 0 }
-span { display: inline-block; margin-right: 1em; white-space: nowrap }
-svg { font-size: 12px; max-width: 100% }
-"""
-# Okabe and Ito's colours, which stay apart under colour blindness.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-_DASHES = ("none", "6 3", "2 2")
-_LEFT, _TOP, _WIDTH, _HEIGHT = 44, 10, 300, 200
-
-
-def _table(table: Table, kind: str = "") -> Iterator[str]:
-    def row(cells: Sequence[object], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
-
-    yield f'<table class="{kind}">{row(table[0], "th")}'
-    yield from (row(cells, "td") for cells in table[1])
-    yield "</table>"
-
-
-def _strokes() -> Iterator[str]:
-    for dash, colour in cycle(product(_DASHES, _COLOURS)):
-        yield f'fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{dash}"'
-
-
-def _chart(profiles: Mapping[str, Profile], measure: str) -> Iterator[str]:
-    largest = max((f for profile in profiles.values() for f in profile.factors), default=1)
-    octaves, bottom = math.floor(math.log2(largest)) + 1, _TOP + _HEIGHT
-
-    def across(factor: float) -> float:
-        return round(_LEFT + _WIDTH * math.log2(factor) / octaves, 1)
-
-    def up(share: float) -> float:
-        return round(bottom - _HEIGHT * share, 1)
-
-    yield f'<svg width="{_LEFT + _WIDTH + 24}" height="{bottom + 44}" role="img">'
-    for share in (0, 0.25, 0.5, 0.75, 1):
-        yield f'<path d="M{_LEFT} {up(share)}h{_WIDTH}" stroke="#ddd"/>'
-        yield f'<text x="{_LEFT - 6}" y="{up(share) + 4}" text-anchor="end">{share:.0%}</text>'
-    for factor in (2**k for k in range(0, octaves + 1, math.ceil(octaves / 6))):
-        yield f'<text x="{across(factor)}" y="{bottom + 16}" text-anchor="middle">{factor}</text>'
-    yield (
-        f'<text x="{_LEFT + _WIDTH / 2}" y="{bottom + 36}" text-anchor="middle">'
-        f"{measure}, as a multiple of the best</text>"
-    )
-    for profile, stroke in zip(profiles.values(), _strokes(), strict=False):
-        steps = zip(profile.factors, profile.shares, strict=True)
-        path = "".join(f"H{across(factor)}V{up(share)}" for factor, share in steps)
-        yield f'<path d="M{_LEFT} {up(profile(1))}{path}H{_LEFT + _WIDTH}" {stroke}/>'
-    yield "</svg>"
+# The settings that a run depends on, with the values that the command takes if they are left out.
+_DEFAULTS = {"seed": 0, "radius": None, "dual_radius": 0, "time_limit": None}
+# Why a run is listed as failed, where its kind does not say so.
+_NOTES = {"right": ", but not verified", "": "not verified, in a file without judgements"}
 
 
 def _profiles(results: Path, accuracy: float) -> Iterator[str]:
@@ -86,109 +30,93 @@ def _profiles(results: Path, accuracy: float) -> Iterator[str]:
         profiles = performance_profiles(read(results), key, success=success)
         # A solver that does not report a cost would seem to have failed.
         if all(profiles[name].factors or not timed[name].factors for name in timed):
-            yield from _chart(profiles, measure)
-    yield "<p>"
-    for name, stroke in zip(timed, _strokes(), strict=False):
-        line = f'<svg width="28" height="10"><path d="M0 5h24" {stroke}/></svg>'
-        yield f"<span>{line}{escape(name)}</span>"
-    yield "</p>"
+            steps = [list(zip(p.factors, p.shares, strict=True)) for p in profiles.values()]
+            yield from profile_chart.chart(steps, measure)
+    yield from profile_chart.legend(timed)
 
 
-def repeat_command(row: Row, settings: Mapping[str, Any], problem: str, accuracy: float) -> str:
+def repeat_command(
+    row: ResultRow, settings: Mapping[str, Any], problem: str, accuracy: float
+) -> str:
     """The command that makes this one run again, into a results file of its own."""
     solver = dict(settings["solvers"])[row["solver"]]
     if solver is None:
         return "(the solver was given as a function; pass first_start to degen.bench.run)"
     options = {"problem": problem, "first-start": row["start"], "starts": 1, "accuracy": accuracy}
-    for key in ("seed", "radius", "dual_radius", "time_limit"):
-        if settings[key]:
+    for key, default in _DEFAULTS.items():
+        if settings[key] != default:
             options[key.replace("_", "-")] = settings[key]
     words = ["degen", "bench", solver, *(f"--{key}={value}" for key, value in options.items())]
     digest = hashlib.sha256(shlex.join(words).encode()).hexdigest()[:8]
     return shlex.join([*words, f"--out=run-{digest}.jsonl"])
 
 
-def _failure(row: Row) -> str:
-    if row["outcome"] != "finished":
-        return f"{row['outcome']}: {row['error']}"
-    if row.get("evidence"):
-        return str(row["evidence"])
+def _what_happened(row: ResultRow) -> str:
+    if evidence := judgement_of(row).evidence:
+        return evidence
     parts = ["claimed success" if row.get("claimed") else row.get("status") or "stopped"]
     for key, words in (("distance", "distance"), ("feasibility", "violation")):
         if row.get(key):
             parts.append(f"{words} {row[key]:.1e}")
-    return ", ".join(parts + ["critical multiplier"] * bool(row.get("near_critical")))
+    if row.get("near_critical"):
+        parts.append("critical multiplier")
+    return ", ".join(parts)
 
 
-def _kind(row: Row) -> str:
-    if row["outcome"] != "finished":
-        return "hang" if row["outcome"] == "timed out" else "crash"
-    # Older files have no judgement, and a run may be right to a wider tolerance than is asked.
-    if row.get("kind") in (None, "right"):
-        return "inaccurate" if row.get("claimed") else "gave up"
-    return str(row["kind"])
+def _failed_runs(results: Path, arguments: Mapping[str, str], accuracy: float) -> Iterator[str]:
+    """The defects and the runs that are not verified. The file is read anew for each kind."""
+    settings = read_settings(results)
 
+    def failed() -> Iterator[tuple[str, ResultRow]]:
+        for row in read(results):
+            judgement = judgement_of(row)
+            if judgement.is_defect or not is_verified(row, accuracy):
+                yield judgement.kind, row
 
-def _by_severity(
-    headings: Sequence[str], rows: Callable[[str], Iterable[Sequence[object]]], counts: Counter[str]
-) -> Iterator[str]:
-    """A section for each kind of finding; those that are no defects are folded."""
-    for kind in filter(counts.get, KINDS):
-        state, label = (" open", ", a defect") if kind in DEFECTS else ("", "")
-        yield f"<details{state}><summary>{kind}{label}: {counts[kind]}</summary>"
-        yield from _table((headings, rows(kind)), "failed")
-        yield "</details>"
+    def cells(row: ResultRow) -> Sequence[object]:
+        problem = arguments.get(row["problem"], row["problem"])
+        command = repeat_command(row, settings, problem, accuracy)
+        return row["solver"], row["problem"], row["start"], _what_happened(row), command
 
-
-def _write(path: Path, title: str, sections: Iterable[Iterable[str]]) -> None:
-    opening = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
-    with path.open("w", encoding="utf-8", errors="replace") as stream:
-        stream.write(f"{opening}\n<style>{_STYLE}</style><h1>{escape(title)}</h1>\n")
-        for section in (*sections, ["</html>"]):
-            stream.writelines(f"{part}\n" for part in section)
-
-
-def write_findings(path: Path, solver: str, findings: Sequence[tuple[str, ...]]) -> None:
-    """Each finding is its kind, cause, case and evidence."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    sections = _by_severity(
-        ("case", "likely cause", "evidence"),
-        lambda kind: (
-            (case, cause, text) for k, cause, case, text in sorted(findings) if k == kind
-        ),
-        Counter(finding[0] for finding in findings),
-    )
-    _write(path, f"Check of {solver}", [sections])
+    headings = ("solver", "problem", "start", "what happened", "to repeat it")
+    counts = Counter(kind for kind, _ in failed())
+    for kind in (*RUN_KINDS, ""):
+        if counts[kind]:
+            rows = (cells(row) for its_kind, row in failed() if its_kind == kind)
+            note = _NOTES.get(kind, "")
+            yield from html.runs_of_one_kind(kind, counts[kind], (headings, rows), note)
 
 
 def write_page(
-    path: Path, results: Path, tables: Sequence[Table], texts: Mapping[str, str], accuracy: float
+    path: Path,
+    results: Path,
+    summaries: Sequence[Summary],
+    by_kind: dict[str, Tally],
+    arguments: Mapping[str, str],
+    accuracy: float,
 ) -> None:
-    """``tables`` are the summary and the breakdown; ``texts`` name the problems in a command."""
-    settings = read_settings(results)
+    """``arguments`` has the text that names a problem in a command, under the problem's name."""
 
-    def failed() -> Iterator[Row]:
-        rows = read(results)
-        return (row for row in rows if row.get("kind") in DEFECTS or not is_verified(row, accuracy))
+    def parts() -> Iterator[str]:
+        yield html.paragraph(tables.summary_caption(accuracy))
+        yield from html.table(tables.summary_table(summaries))
+        counts = tables.kind_counts(read(results), [summary.solver for summary in summaries])
+        if any(counts.values()):
+            yield html.heading("The runs as degen check judges them")
+            yield from html.table(tables.kinds_table(counts))
+        yield html.heading("Verified runs, by kind of degeneracy")
+        yield html.paragraph("A problem may be of several kinds.")
+        # Transposed, with a row for each solver, the table has room for any number of them.
+        headings, rows = breakdown_table(by_kind)
+        kinds, *shares = zip(headings, *rows, strict=True)
+        yield from html.table((("", *kinds[1:]), shares))
+        if traps := tables.trapped(read(results)):
+            yield html.heading("Runs that ended in a trap")
+            yield from html.table((tables.TRAP_HEADINGS, traps), is_prose=True)
+        yield html.heading("Performance profiles")
+        yield html.paragraph("The share of runs verified within a given cost.")
+        yield from _profiles(results, accuracy)
+        yield html.heading("Failed runs")
+        yield from _failed_runs(results, arguments, accuracy)
 
-    def of_kind(kind: str) -> Iterator[Sequence[object]]:
-        for row in (row for row in failed() if _kind(row) == kind):
-            name = texts.get(row["problem"], row["problem"])
-            command = repeat_command(row, settings, name, accuracy)
-            yield row["solver"], row["problem"], row["start"], _failure(row), command
-
-    # With a row for each solver, any number of them fits.
-    kinds, *shares = zip(tables[1][0], *tables[1][1], strict=True)
-    headings = ("solver", "problem", "start", "what happened", "to repeat it")
-    sections: list[Iterable[str]] = [
-        [f"<p>A run is verified if it ends within {accuracy:g} of a local solution. "],
-        ["The last four columns are medians.</p>"],
-        _table(tables[0]),
-        ["<h2>Verified runs, by kind of degeneracy</h2><p>A problem may be of several kinds.</p>"],
-        _table((("", *kinds[1:]), shares)),
-        ["<h2>Performance profiles</h2><p>The share of runs verified within a given cost.</p>"],
-        _profiles(results, accuracy),
-        ["<h2>Failed runs</h2>"],
-        _by_severity(headings, of_kind, Counter(map(_kind, failed()))),
-    ]
-    _write(path, f"Benchmark {results.name}", sections)
+    html.write(path, f"Benchmark {results.name}", parts())

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from degen.collection.twins import first_twin
-from degen.running.store import Row
+from degen.judging.runs import ACCURACY, LOST, Grade, grade_of, is_own_failure
+from degen.running.store import ResultRow
 
-ACCURACY = 1e-7
-_STATIONARY = 1e-6
-TRAP_HEADINGS = ("solver", "problem", "runs", "trap")
+# A cost of 0 would make every other solver infinitely worse, so a profile counts at least these.
+_LEAST_SECONDS, _LEAST_COUNT = 1e-9, 1.0
 MEASURES = {
     "objective": "objective evaluations",
     "nit": "iterations",
@@ -22,12 +23,12 @@ MEASURES = {
 }
 
 
-def is_verified(row: Row, accuracy: float = ACCURACY) -> bool:
+def is_verified(row: ResultRow, accuracy: float = ACCURACY) -> bool:
     """Whether the run ended within ``accuracy`` of a known solution, or of another local one.
 
     Parameters
     ----------
-    row : Row
+    row : ResultRow
         One run.
     accuracy : float, optional
         The distance within which a run is verified.
@@ -35,14 +36,12 @@ def is_verified(row: Row, accuracy: float = ACCURACY) -> bool:
     Returns
     -------
     bool
-        False for a lost run.
+        False for a run that was lost or not judged.
     """
-    # Older files do not say how near the other solution was.
-    other = row.get("solution_distance") or 0 if row.get("other_solution") else None
-    return any(gap is not None and gap <= accuracy for gap in (row.get("distance"), other))
+    return grade_of(row, accuracy) is Grade.VERIFIED
 
 
-def cost(row: Row, measure: str) -> float | None:
+def cost(row: ResultRow, measure: str) -> float | None:
     """A run's "nit", "seconds", or count of one kind of evaluation or of subproblems."""
     value = (
         row.get(measure) if measure in ("nit", "seconds") else row.get("counts", {}).get(measure)
@@ -87,7 +86,10 @@ class Summary:
     seconds : float
         The median time.
     inaccurate : int
-        Claimed successes that meet that test, and are not verified all the same.
+        Claimed successes that meet that test, and are not verified all the same. The table of
+        `degen bench` has them under "KKT only".
+    not_judged : int
+        Runs on which degen itself failed. They are in no share, median or other count but ``runs``.
     """
 
     solver: str
@@ -101,13 +103,7 @@ class Summary:
     evaluations: float | None
     seconds: float | None
     inaccurate: int = 0
-
-
-def is_false_claim(row: Row, accuracy: float = ACCURACY) -> bool:
-    # Older files have the residual alone.
-    errors = (row.get("least_residual"), row.get("usual_error"))
-    is_stationary = any(error is not None and error <= _STATIONARY for error in errors)
-    return bool(row.get("claimed")) and not is_verified(row, accuracy) and not is_stationary
+    not_judged: int = 0
 
 
 def twin_weights(names: Iterable[str]) -> dict[str, float]:
@@ -117,21 +113,56 @@ def twin_weights(names: Iterable[str]) -> dict[str, float]:
     return {name: 1 / sizes[first] for name, first in firsts.items()}
 
 
-def trapped(rows: Iterable[Row]) -> list[tuple[object, ...]]:
-    """The runs that ended in a trap, under `TRAP_HEADINGS`."""
-    counts = Counter((r["solver"], r["problem"], str(r["trap"])) for r in rows if r.get("trap"))
-    return [(solver, name, runs, trap) for (solver, name, trap), runs in sorted(counts.items())]
-
-
 def _share(by_problem: dict[str, Counter[str]], what: str) -> float:
+    """The share of the judged runs that are counted under ``what``, with twins weighted."""
     weights = twin_weights(by_problem)
-    part, whole = (
-        sum(weights[p] * t[key] for p, t in by_problem.items()) for key in (what, "runs")
-    )
-    return part / whole
+    part = sum(weights[name] * counts[what] for name, counts in by_problem.items())
+    whole = sum(weights[name] * counts["runs"] for name, counts in by_problem.items())
+    return part / whole if whole else math.nan
 
 
-def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summary]:
+@dataclass
+class _Totals:
+    """One solver's runs so far. Each histogram counts values that are rounded to three digits."""
+
+    first_index: int
+    grades: Counter[Grade] = field(default_factory=Counter)
+    lost: int = 0
+    by_problem: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    histograms: dict[str, Counter[float]] = field(default_factory=lambda: defaultdict(Counter))
+
+    def add(self, row: ResultRow, grade: Grade) -> None:
+        self.first_index = min(self.first_index, row["index"])
+        self.grades[grade] += 1
+        if grade is Grade.NONE:
+            return
+        self.lost += row["outcome"] in LOST
+        self.by_problem[row.get("problem", "")].update(
+            runs=1, claimed=int(bool(row.get("claimed"))), verified=int(grade is Grade.VERIFIED)
+        )
+        values = {measure: cost(row, measure) for measure in ("nit", "objective", "seconds")}
+        for measure, value in {**values, "distance": row.get("distance")}.items():
+            if value is not None:
+                self.histograms[measure][float(f"{value:.3g}")] += 1
+
+    def summary(self, solver: str) -> Summary:
+        return Summary(
+            solver,
+            runs=self.grades.total(),
+            claimed=_share(self.by_problem, "claimed"),
+            verified=_share(self.by_problem, "verified"),
+            false_claims=self.grades[Grade.FALSE_CLAIM],
+            lost=self.lost,
+            distance=_median(self.histograms["distance"]),
+            iterations=_median(self.histograms["nit"]),
+            evaluations=_median(self.histograms["objective"]),
+            seconds=_median(self.histograms["seconds"]),
+            inaccurate=self.grades[Grade.KKT_ONLY],
+            not_judged=self.grades[Grade.NONE],
+        )
+
+
+def summarize(rows: Iterable[ResultRow], *, accuracy: float = ACCURACY) -> list[Summary]:
     """What each solver claimed, beside what was verified. ``evaluations`` are of the objective.
 
     Parameters
@@ -146,46 +177,11 @@ def summarize(rows: Iterable[Row], *, accuracy: float = ACCURACY) -> list[Summar
     list of Summary
         One for each solver.
     """
-    totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    histograms: defaultdict[tuple[str, str], Counter[float]] = defaultdict(Counter)
-    by_problem: defaultdict[str, dict[str, Counter[str]]] = defaultdict(
-        lambda: defaultdict(Counter)
-    )
-    first: dict[str, int] = {}
-    measures = ("distance", "nit", "objective", "seconds")
+    totals: dict[str, _Totals] = {}
     for row in rows:
-        solver, verified = row["solver"], is_verified(row, accuracy)
-        first[solver] = min(row["index"], first.setdefault(solver, row["index"]))
-        false = is_false_claim(row, accuracy)
-        by_problem[solver][row.get("problem", "")].update(
-            runs=1, claimed=int(bool(row.get("claimed"))), verified=int(verified)
-        )
-        totals[solver].update(
-            runs=1,
-            false=int(false),
-            inaccurate=int(bool(row.get("claimed")) and not verified and not false),
-            lost=int(row["outcome"] != "finished"),
-        )
-        for measure in measures:
-            value = row.get(measure) if measure == "distance" else cost(row, measure)
-            if value is not None:
-                histograms[solver, measure][float(f"{value:.3g}")] += 1
-    return [
-        Summary(
-            solver,
-            t["runs"],
-            _share(by_problem[solver], "claimed"),
-            _share(by_problem[solver], "verified"),
-            t["false"],
-            t["lost"],
-            _median(histograms[solver, "distance"]),
-            _median(histograms[solver, "nit"]),
-            _median(histograms[solver, "objective"]),
-            _median(histograms[solver, "seconds"]),
-            t["inaccurate"],
-        )
-        for solver, t in sorted(totals.items(), key=lambda item: first[item[0]])
-    ]
+        totals.setdefault(row["solver"], _Totals(row["index"])).add(row, grade_of(row, accuracy))
+    solvers = sorted(totals, key=lambda solver: totals[solver].first_index)
+    return [totals[solver].summary(solver) for solver in solvers]
 
 
 @dataclass(frozen=True)
@@ -209,8 +205,26 @@ class Profile:
         )
 
 
+@dataclass
+class _Costs:
+    """One solver's runs on one problem, and the total cost of those that succeeded."""
+
+    runs: int = 0
+    successes: int = 0
+    total: float = 0.0
+
+
+def _profile(steps: list[tuple[float, float]], problems: int) -> Profile:
+    """From each problem's factor and share, in the order of the factors."""
+    sums = itertools.accumulate(share for _, share in steps)
+    return Profile(tuple(factor for factor, _ in steps), tuple(total / problems for total in sums))
+
+
 def performance_profiles(
-    rows: Iterable[Row], measure: str = "objective", *, success: Callable[[Row], Any] = is_verified
+    rows: Iterable[ResultRow],
+    measure: str = "objective",
+    *,
+    success: Callable[[ResultRow], Any] = is_verified,
 ) -> dict[str, Profile]:
     """The multi-start profile of isu16, section 6, for each solver.
 
@@ -231,31 +245,27 @@ def performance_profiles(
     dict
         A `Profile` for each solver.
     """
-    cells: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0, 0, 0.0, math.inf])
+    costs: defaultdict[str, dict[str, _Costs]] = defaultdict(lambda: defaultdict(_Costs))
+    first_index: dict[str, int] = {}
     for row in rows:
-        cell, value = cells[row["solver"], row["problem"]], cost(row, measure)
-        cell[0], cell[3] = cell[0] + 1, min(cell[3], row["index"])
+        solver, value = row["solver"], cost(row, measure)
+        first_index[solver] = min(row["index"], first_index.get(solver, row["index"]))
+        if is_own_failure(row):
+            continue
+        on_problem = costs[row["problem"]][solver]
+        on_problem.runs += 1
         if value is not None and success(row):
-            cell[1], cell[2] = cell[1] + 1, cell[2] + value
-    # A cost of 0 would make every other solver infinitely worse.
-    least = 1e-9 if measure == "seconds" else 1.0
-    means = {key: max(total / wins, least) for key, (_, wins, total, _) in cells.items() if wins}
-    problems = {problem for _, problem in cells}
-    best = {
-        p: min((m for (_, q), m in means.items() if q == p), default=math.inf) for p in problems
+            on_problem.successes += 1
+            on_problem.total += value
+    least = _LEAST_SECONDS if measure == "seconds" else _LEAST_COUNT
+    weights = twin_weights(costs)
+    steps: dict[str, list[tuple[float, float]]] = {
+        solver: [] for solver in sorted(first_index, key=first_index.__getitem__)
     }
-    profiles, weights = {}, twin_weights(problems)
-    for solver in dict.fromkeys(
-        solver for solver, _ in sorted(cells, key=lambda key: cells[key][3])
-    ):
-        steps = sorted(
-            (mean / best[p], weights[p] * cells[s, p][1] / cells[s, p][0])
-            for (s, p), mean in means.items()
-            if s == solver
-        )
-        shares = [
-            sum(share for _, share in steps[: i + 1]) / len(set(map(first_twin, problems)))
-            for i in range(len(steps))
-        ]
-        profiles[solver] = Profile(tuple(factor for factor, _ in steps), tuple(shares))
-    return profiles
+    for problem, by_solver in costs.items():
+        means = {s: max(c.total / c.successes, least) for s, c in by_solver.items() if c.successes}
+        for solver, mean in means.items():
+            share = weights[problem] * by_solver[solver].successes / by_solver[solver].runs
+            steps[solver].append((mean / min(means.values()), share))
+    problems = len(set(map(first_twin, costs)))
+    return {solver: _profile(sorted(its_steps), problems) for solver, its_steps in steps.items()}

@@ -12,22 +12,21 @@ from functools import partial
 from typing import Any
 
 from degen import collection
-from degen.bench import trial
 from degen.bench.fingerprints import digest, fingerprint
+from degen.bench.measuring import measured_run
 from degen.collection.starts import random_start
 from degen.model.problem import Problem
-from degen.running import lookup, workers
-from degen.running.execution import Job, Progress, Task, execute
-from degen.running.store import Row, read_settings
-
-# The time limit is on the solver's call. This is for preparing the problem and judging the answer.
-_GRACE_SECONDS = 300
+from degen.running import lookup
+from degen.running.execution import Job, Progress, execute
+from degen.running.solver_runs import solver_job
+from degen.running.store import ResultRow, read_settings
+from degen.running.workers import Task
 
 SolverLike = str | Callable[..., Any]
 Solvers = SolverLike | Iterable[SolverLike] | Mapping[str, SolverLike]
 
 
-def _distinct(names: list[str], kind: str) -> None:
+def _require_distinct(names: list[str], kind: str) -> None:
     if not names:
         raise ValueError(f"give at least one {kind}")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -35,12 +34,23 @@ def _distinct(names: list[str], kind: str) -> None:
 
 
 def stored_edition(path: str | os.PathLike[str], suite: str) -> int | None:
-    """That with which an existing benchmark began, so that "all" means what it meant then."""
+    """The edition of the collection with which the results file at ``path`` was begun, or None.
+
+    Only the suite "all" grows with each edition, and it must keep its problems when it is resumed.
+    """
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         if suite.lower() == "all":  # a file that is no benchmark is refused when it is resumed
             stored = read_settings(path)["problems"]
             return collection.edition_of(name.partition("~")[0] for name, _ in stored)
     return None
+
+
+def _solvers(given: Solvers) -> list[lookup.Solver]:
+    if isinstance(given, Mapping):
+        return [lookup.Solver.of(solver, name) for name, solver in given.items()]
+    if isinstance(given, str) or callable(given):
+        return [lookup.Solver.of(given)]
+    return [lookup.Solver.of(solver) for solver in given]
 
 
 def benchmark(
@@ -56,6 +66,7 @@ def benchmark(
     first_start: int = 0,
     edition: int | None = None,
 ) -> Job:
+    """The job that `run` executes, with the same arguments."""
     if (
         starts < 1
         or min(seed, first_start) < 0
@@ -63,36 +74,24 @@ def benchmark(
         or not all(0 <= r < math.inf for r in (radius or 0, dual_radius))
     ):
         raise ValueError("need starts >= 1, seed >= 0, and a finite time_limit > 0 and radii >= 0")
-    if isinstance(solvers, Mapping):
-        chosen = tuple(lookup.Solver.of(solver, name) for name, solver in solvers.items())
-    else:
-        chosen = tuple(
-            map(
-                lookup.Solver.of,
-                [solvers] if isinstance(solvers, str) or callable(solvers) else solvers,
-            )
-        )
-    listed = (
-        collection.problems(suite, edition=edition)
-        if problems is None
-        else [problems]
-        if isinstance(problems, str | Problem)
-        else problems
-    )
+    chosen = _solvers(solvers)
+    if problems is None:
+        problems = collection.problems(suite, edition=edition)
+    listed = [problems] if isinstance(problems, str | Problem) else problems
     cases = [collection.get(p) if isinstance(p, str) else p for p in listed]
-    _distinct([solver.name for solver in chosen], "solver")
-    _distinct([problem.name for problem in cases], "problem")
+    _require_distinct([solver.name for solver in chosen], "solver")
+    _require_distinct([problem.name for problem in cases], "problem")
     for solver in chosen:
         lookup.load(solver)
     pickled = [pickle.dumps(problem) for problem in cases]
 
-    def task(index: int) -> tuple[Row, Task]:
+    def task(index: int) -> tuple[ResultRow, Task]:
         rest, which = divmod(index, len(chosen))
         case, number = divmod(rest, starts)
         number += first_start
         start = random_start(cases[case], number, seed=seed, radius=radius, dual_radius=dual_radius)
         key = {"solver": chosen[which].name, "problem": cases[case].name, "start": number}
-        return key, partial(trial.trial, chosen[which], pickled[case], start, time_limit)
+        return key, partial(measured_run, chosen[which], pickled[case], start, time_limit)
 
     settings = {
         "solvers": [[s.name, s.source if isinstance(s.source, str) else None] for s in chosen],
@@ -105,13 +104,7 @@ def benchmark(
         "time_limit": time_limit,
         **({"first_start": first_start} if first_start else {}),
     }
-    return Job(
-        settings,
-        len(chosen) * len(cases) * starts,
-        task,
-        time_limit + _GRACE_SECONDS * workers.HAS_ALARM,
-        partial(trial.warm_up, chosen),
-    )
+    return solver_job(settings, len(chosen) * len(cases) * starts, task, time_limit)
 
 
 def run(

@@ -10,40 +10,33 @@ from degen.checking.findings import Finding
 from degen.collection import editions
 from degen.formats.problem_file import encoding_of
 from degen.judging.judgement import DEFECTS
+from degen.running.headers import StoredFormat
 
-FORMAT, VERSION = "degen-baseline", 1
+_FORMAT = StoredFormat("degen-baseline", 1, "no degen baseline")
 # A case's name, and a kind of defect.
-Entry = tuple[str, str]
+Defect = tuple[str, str]
 
 
-def entries(findings: Iterable[Finding]) -> set[Entry]:
+def defects_of(findings: Iterable[Finding]) -> set[Defect]:
     return {(f.case.name, f.judgement.kind) for f in findings if f.judgement.is_defect}
 
 
-def write(path: Path, solver: str, defects: set[Entry], edition: int) -> None:
+def write(path: Path, solver: str, defects: set[Defect], edition: int) -> None:
     """One defect to a line, so that a change is a small diff."""
     lines = ",\n".join(f"  {json.dumps({'case': c, 'kind': k})}" for c, k in sorted(defects))
-    header = json.dumps(
-        {"format": FORMAT, "version": VERSION, "solver": solver, "edition": edition}
-    )[:-1]
+    opening = json.dumps(_FORMAT.header(solver=solver, edition=edition)).removesuffix("}")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f'{header}, "defects": [\n{lines}\n]}}\n', encoding="utf-8")
+    path.write_text(f'{opening}, "defects": [\n{lines}\n]}}\n', encoding="utf-8")
 
 
-def read(path: Path) -> tuple[set[Entry], int]:
+def read(path: Path) -> tuple[set[Defect], int]:
     """The defects, and the edition of the collection on which they were found."""
     data = path.read_bytes()
     try:
         stored = json.loads(data.decode(encoding_of(data[:4])))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is no baseline, since it is not JSON: {error}") from None
-    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-        raise ValueError(f"{path} is no degen baseline; choose another path")
-    if stored.get("version") != VERSION:
-        raise ValueError(
-            f"{path} has format version {stored.get('version')!r}, and this degen reads {VERSION}; "
-            "upgrade degen"
-        )
+    stored = _FORMAT.checked(path, stored)
     if not isinstance(defects := stored.get("defects"), list):
         raise ValueError(f'{path} has no list "defects"')
     for number, entry in enumerate(defects, 1):

@@ -5,19 +5,23 @@ from __future__ import annotations
 import contextlib
 import itertools
 import random
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import hypothesis
-from hypothesis import configuration, errors
+from hypothesis import errors
 
 from degen.checking.cases import Case
-from degen.checking.findings import Finding, finding, job, task
+from degen.checking.findings import Finding, task
+from degen.judging.runs import NOT_JUDGED, judgement_of
 from degen.model.problem import Problem
-from degen.running.execution import Progress, backend
+from degen.running import solver_runs
+from degen.running.execution import Progress
 from degen.running.lookup import Solver, load
+from degen.running.pool import local_workers
+from degen.running.seeding import repeatable_hypothesis
 from degen.strategies import convex_programs
 
 # A generated program takes milliseconds.
@@ -42,19 +46,11 @@ class _OutOfTime(BaseException):
     """Hypothesis lets this pass, where it would shrink an Exception."""
 
 
-@contextlib.contextmanager
-def _without_traces() -> Iterator[None]:
-    """Hypothesis would leave a folder in the user's."""
-    with tempfile.TemporaryDirectory() as folder:
-        configuration.set_hypothesis_home_dir(folder)
-        try:
-            yield
-        finally:
-            configuration.set_hypothesis_home_dir(None)
-
-
 class Fuzzer:
-    """``findings`` has the smallest case of each defect, and ``runs`` counts the solver's."""
+    """``findings`` has the smallest case of each defect, and ``runs`` counts the solver's.
+
+    A failure of degen's own is a finding too. Its first case is kept, and is not shrunk.
+    """
 
     def __init__(self, skip: frozenset[str], seconds: float, progress: Progress | None) -> None:
         self.findings: dict[tuple[str, str], Finding] = {}
@@ -75,6 +71,8 @@ class Fuzzer:
                 return None
             found = self._judged[key] = run(case)
             self.runs += 1
+            if found.judgement.kind == NOT_JUDGED:
+                self.findings.setdefault(found.signature, found)
             is_hang = found.judgement.kind == "hang"
             self._runs_left -= _SHRINKING_RUNS // _SHRINKING_HANGS if is_hang else 1
             if self._progress:
@@ -117,15 +115,17 @@ def fuzz(
     time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
 ) -> tuple[list[Finding], int]:
-    """The distinct defects, and the number of runs."""
+    """The distinct defects and failures of degen's own, and the number of runs."""
     if not 0 < seconds < float("inf"):
         raise ValueError(f"the seconds must be positive and finite; got {seconds}")
     load(solver)
-    with backend(job(solver, [], time_limit), 1, None) as (submit, collect, _), _without_traces():
-        collect(submit(dict))  # the worker's start is not the search's time
+    solver_runs.require_time_limit(time_limit)
+    with local_workers(1, solver_runs.OWN_TIME_LIMIT) as submit, repeatable_hypothesis():
+        # The worker's start is not the search's time.
+        submit(partial(solver_runs.prepare, solver)).result()
 
         def run(case: Case) -> Finding:
-            return finding(case, collect(submit(task(solver, case, time_limit))), time_limit)
+            return Finding(case, judgement_of(submit(task(solver, case, time_limit)).result()))
 
         fuzzer = Fuzzer(skip, seconds, progress)
         with contextlib.suppress(_OutOfTime):

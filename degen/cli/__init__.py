@@ -16,8 +16,8 @@ from degen.errors import FormulaWarning, LimitExceeded, MissingExtra, Undecided,
 _HELP = """Degenerate nonlinear programs: a test collection, solvers, and checks of the theory.
 
 The exit code is 1 for a failed solve, a point that is no solution, a defect or a failed claim, 2
-for input that cannot be handled, and else 0. bench, reproduce and ampl exit with 0 once they have
-written their results.
+for input that cannot be handled or a failure of degen's own, and else 0. bench, reproduce and ampl
+exit with 0 once they have written their results, however the solvers did.
 """
 _PLACEHOLDERS = {"int": "N", "float": "NUMBER", "path": "PATH"}
 

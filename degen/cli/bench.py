@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -14,9 +13,10 @@ import typer
 import degen
 from degen import bench as runner
 from degen import plots
-from degen.bench.kinds import breakdown_table, shares_of
+from degen.bench import tables
+from degen.bench.kinds import Tally, breakdown_table, shares_of
 from degen.bench.page import write_page
-from degen.bench.report import ACCURACY, MEASURES, TRAP_HEADINGS, trapped
+from degen.bench.report import MEASURES
 from degen.bench.suite import stored_edition
 from degen.cli.common import (
     Edition,
@@ -27,7 +27,6 @@ from degen.cli.common import (
     Seed,
     Suite,
     find_problem,
-    number,
     print_json,
     print_table,
     progress_bar,
@@ -35,41 +34,10 @@ from degen.cli.common import (
 )
 from degen.collection.tags import PROPERTIES
 from degen.errors import UnknownName
+from degen.judging.runs import ACCURACY, LOST, NOT_JUDGED, is_own_failure, judgement_of
+from degen.reports.cells import Table
+from degen.running.execution import RunsNotMade
 from degen.running.workers import available_cores
-
-HEADINGS = (
-    "solver",
-    "runs",
-    "claimed",
-    "verified",
-    "inaccurate",
-    "false claims",
-    "lost",
-    "distance",
-    "iterations",
-    "f evals",
-    "ms",
-)
-
-
-def summary_cells(summaries: Iterable[runner.Summary]) -> Iterator[tuple[object, ...]]:
-    for s in summaries:
-        medians = (
-            number(s.distance),
-            number(s.iterations, "g"),
-            number(s.evaluations, "g"),
-            number(s.seconds and 1000 * s.seconds, ".1f"),
-        )
-        yield (
-            s.solver,
-            s.runs,
-            f"{s.claimed:.1%}",
-            f"{s.verified:.1%}",
-            s.inaccurate,
-            s.false_claims,
-            s.lost,
-            *medians,
-        )
 
 
 def _problems(
@@ -97,16 +65,61 @@ def _problems(
     return [(text, problem) for text, problem in found if problem.name not in dropped]
 
 
-def _report_losses(out: Path) -> None:
-    first: dict[str, str] = {}
+def _report_troubles(out: Path) -> None:
+    """Print each solver's first lost run, first malformed field, and first run not judged."""
+    first: dict[tuple[str, str], str] = {}
     for row in runner.read(out):
-        if row["outcome"] != "finished":
+        solver, where = row["solver"], f"on {row['problem']}"
+        if row["outcome"] in LOST:
+            first.setdefault((solver, "lost"), f"{solver} {row['outcome']} {where}: {row['error']}")
+        if is_own_failure(row):
+            line = f"{solver} was not judged {where}; {judgement_of(row).evidence}"
+            first.setdefault((solver, "own failure"), line)
+        if row.get("ignored"):
             first.setdefault(
-                row["solver"],
-                f"{row['solver']} {row['outcome']} on {row['problem']}: {row['error']}",
+                (solver, "ignored"), f"{solver} answered {where}, but {row['ignored']}"
             )
     for line in first.values():
         print(line, file=sys.stderr)
+
+
+def _print_json(out: Path, summaries: list[runner.Summary], by_kind: dict[str, Tally]) -> None:
+    counts = tables.kind_counts(runner.read(out), [summary.solver for summary in summaries])
+    trapped = tables.trapped(runner.read(out))
+    traps = [dict(zip(tables.TRAP_HEADINGS, cells, strict=True)) for cells in trapped]
+    print_json(
+        [
+            {
+                **asdict(summary),
+                "counts": counts[summary.solver],
+                "by_kind": shares_of(by_kind, summary.solver),
+                "traps": [trap for trap in traps if trap["solver"] == summary.solver],
+            }
+            for summary in summaries
+        ]
+    )
+
+
+def _print_numbers(table: Table, caption: str) -> None:
+    headings, rows = table
+    print_table(headings, rows, right=range(1, len(headings)))
+    print(f"\n{caption}")
+
+
+def _print_tables(
+    out: Path, summaries: list[runner.Summary], by_kind: dict[str, Tally], accuracy: float
+) -> None:
+    _print_numbers(tables.summary_table(summaries), tables.summary_caption(accuracy) + "\n")
+    counts = tables.kind_counts(runner.read(out), [summary.solver for summary in summaries])
+    if any(counts.values()):
+        _print_numbers(tables.kinds_table(counts), "The runs as degen check judges them.\n")
+    _print_numbers(
+        breakdown_table(by_kind),
+        "The share of runs that were verified. A problem may be of several kinds.",
+    )
+    if traps := tables.trapped(runner.read(out)):
+        print()
+        print_table(tables.TRAP_HEADINGS, traps, right=(2,))
 
 
 def bench(
@@ -186,22 +199,26 @@ def bench(
             for i, (text, p) in enumerate(named)
         ]
     chosen = [p for _, p in named]
+    own_failures = []
     if solvers:
-        with progress_bar("runs") as progress:
-            runner.run(
-                solvers,
-                chosen,
-                path=out,
-                starts=starts,
-                first_start=first_start,
-                seed=seed,
-                radius=radius,
-                dual_radius=dual_radius,
-                time_limit=time_limit,
-                jobs=jobs or available_cores(),
-                scheduler=scheduler,
-                progress=progress,
-            )
+        try:
+            with progress_bar("runs") as progress:
+                runner.run(
+                    solvers,
+                    chosen,
+                    path=out,
+                    starts=starts,
+                    first_start=first_start,
+                    seed=seed,
+                    radius=radius,
+                    dual_radius=dual_radius,
+                    time_limit=time_limit,
+                    jobs=jobs or available_cores(),
+                    scheduler=scheduler,
+                    progress=progress,
+                )
+        except RunsNotMade as error:
+            own_failures.append(str(error))
     elif not out.exists():
         raise ValueError(
             f"name a solver: module:function, or one of {', '.join(runner.solver_names())}"
@@ -209,38 +226,25 @@ def bench(
     if "solvers" not in runner.read_settings(out):
         raise ValueError(f"{out} holds an experiment's data, not a benchmark's")
     summaries = runner.summarize(runner.read(out), accuracy=accuracy)
-    _report_losses(out)
+    _report_troubles(out)
     by_kind = runner.breakdown(out, chosen, accuracy=accuracy)
-    traps = trapped(runner.read(out))
     if json:
-        caught = [dict(zip(TRAP_HEADINGS, cells, strict=True)) for cells in traps]
-        print_json(
-            [
-                asdict(s)
-                | {"by_kind": shares_of(by_kind, s.solver)}
-                | {"traps": [entry for entry in caught if entry["solver"] == s.solver]}
-                for s in summaries
-            ]
-        )
+        _print_json(out, summaries, by_kind)
     else:
-        print_table(HEADINGS, summary_cells(summaries), right=range(1, len(HEADINGS)))
-        print(
-            f"\nVerified: within {accuracy:g} of a local solution. The last four columns are "
-            "medians. Twins count as one problem in the shares.\n"
-        )
-        headings, cells = breakdown_table(by_kind)
-        print_table(headings, cells, right=range(1, len(headings)))
-        print("\nThe share of runs that were verified. A problem may be of several kinds.")
-        if traps:
-            print()
-            print_table(TRAP_HEADINGS, traps, right=(2,))
+        _print_tables(out, summaries, by_kind, accuracy)
     if report:
-        tables = [(HEADINGS, list(summary_cells(summaries))), breakdown_table(by_kind)]
-        tables += [(TRAP_HEADINGS, traps)] * bool(traps)
-        write_page(report, out, tables, {p.name: text for text, p in named}, accuracy)
+        write_page(report, out, summaries, by_kind, {p.name: text for text, p in named}, accuracy)
     if figure is not None:
         profiles = runner.performance_profiles(
             runner.read(out), measure, success=partial(runner.is_verified, accuracy=accuracy)
         )
         plots.performance_profiles(profiles, measure=MEASURES[measure], ax=axes[0])
         figure.savefig(profile, dpi=130)
+    if not_judged := sum(summary.not_judged for summary in summaries):
+        own_failures.append(
+            f"degen failed to judge {not_judged} of the runs, which count for no solver and "
+            f'against none. To try them again, delete the lines with "{NOT_JUDGED}" from {out}.'
+        )
+    for failure in own_failures:
+        print(f"error: {failure}", file=sys.stderr)
+    raise typer.Exit(2 if own_failures else 0)

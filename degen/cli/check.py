@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
+import sys
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from degen.bench.page import write_findings
 from degen.checking import baseline as baselines
 from degen.checking import check as checking
 from degen.checking import fuzz as fuzzing
 from degen.checking.cases import TRAITS, all_cases
-from degen.checking.findings import Finding, defects_by_cause, shared_traits
-from degen.checking.junit import write_junit
-from degen.checking.reproducers import write_reproducer
+from degen.checking.findings import Finding, by_cause, shared_traits
 from degen.cli.common import Edition, Jobs, Json, Scheduler, Seed, print_json, progress_bar
 from degen.collection import editions
 from degen.errors import UnknownName
 from degen.formats.problem_writer import problem_text
-from degen.judging.judgement import KINDS
+from degen.judging.runs import NOT_JUDGED, RUN_KINDS, shows_the_solver
+from degen.reports.check_page import write_page
+from degen.reports.junit import write_junit
+from degen.reports.reproducers import write_reproducer
 from degen.running.lookup import Solver
 from degen.running.workers import available_cores
 from degen.wording import listed
@@ -45,23 +46,50 @@ _MOST_TRAPS = 8
 _WRAPPER = textwrap.TextWrapper(100, "  ", "    ", break_long_words=False, break_on_hyphens=False)
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count or 'No'} {noun}{'' if count == 1 else 's'}"
+
+
+def _in_order(findings: Iterable[Finding]) -> list[Finding]:
+    return [found for group in by_cause(findings) for found in group]
+
+
 @dataclass
 class _Report:
+    """The findings of a command, the baseline's defects, and the files written for each case."""
+
     solver: Solver
     findings: Sequence[Finding]
-    accepted: set[baselines.Entry] = field(default_factory=set)
+    accepted: set[baselines.Defect] = field(default_factory=set)
     files: dict[str, tuple[Path, Path]] = field(default_factory=dict)
 
     @property
     def defects(self) -> list[Finding]:
-        return [found for group in defects_by_cause(self.findings) for found in group]
+        return _in_order(found for found in self.findings if found.judgement.is_defect)
+
+    @property
+    def not_judged(self) -> list[Finding]:
+        return _in_order(found for found in self.findings if found.judgement.kind == NOT_JUDGED)
 
     def is_new(self, found: Finding) -> bool:
         return (found.case.name, found.judgement.kind) not in self.accepted
 
-    def write_files(self, out: Path | None) -> None:
-        if out:
-            self.files = {f.case.name: write_reproducer(out, self.solver, f) for f in self.defects}
+    def write_files(self, out: Path) -> None:
+        for found in (*self.defects, *self.not_judged):
+            case = found.case
+            self.files[case.name] = write_reproducer(
+                out, self.solver, case.name, case.problem, case.start.x, found.judgement
+            )
+
+    def exit(self) -> typer.Exit:
+        """A failure of degen's own leaves the result incomplete, so it outranks a new defect."""
+        if self.not_judged:
+            cases = _counted(len(self.not_judged), "case")
+            print(
+                f"error: degen failed on {cases}; that is no defect of the solver", file=sys.stderr
+            )
+            return typer.Exit(2)
+        return typer.Exit(1 if any(map(self.is_new, self.defects)) else 0)
 
     def facts(self, found: Finding) -> dict[str, Any]:
         case, files = found.case, self.files.get(found.case.name, ())
@@ -79,7 +107,7 @@ class _Report:
 
     def print_group(self, group: Sequence[Finding], *, with_formulas: bool = False) -> None:
         first = group[0]
-        count = "" if with_formulas else f" ({len(group)} case{'s' * (len(group) > 1)})"
+        count = "" if with_formulas else f" ({_counted(len(group), 'case')})"
         print(f"{first.judgement.kind}: {first.judgement.cause}{count}")
         lines = [f"{first.case.name}: {first.judgement.evidence}"]
         if len(group) > 1:
@@ -100,9 +128,7 @@ class _Report:
 
 def _print_traps(trapped: Sequence[Finding]) -> None:
     if trapped:
-        print(
-            f"in a trap, which alone is no defect ({len(trapped)} case{'s' * (len(trapped) > 1)})"
-        )
+        print(f"in a trap, which alone is no defect ({_counted(len(trapped), 'case')})")
         for found in trapped[:_MOST_TRAPS]:
             print(_WRAPPER.fill(f"{found.case.name}: {found.judgement.trap}"))
         if rest := [found.case.name for found in trapped[_MOST_TRAPS:]]:
@@ -159,23 +185,21 @@ def check(
             scheduler=scheduler,
             progress=progress,
         )
-    present = baselines.entries(findings)
+    present = baselines.defects_of(findings)
     if baseline and not is_stored:
         baselines.write(baseline, solver, accepted := present, edition)
-    ran = {found.case.name for found in findings if found.judgement.kind != "skipped"}
+    ran = {found.case.name for found in findings if shows_the_solver(found.judgement.kind)}
     mended = sorted(entry for entry in accepted - present if entry[0] in ran)
     summary = _Report(chosen, findings, accepted)
-    summary.write_files(out)
+    if out:
+        summary.write_files(out)
+    judgements = {found.case.name: found.judgement for found in findings}
     if junit:
-        write_junit(junit, solver, findings, accepted)
+        write_junit(junit, solver, judgements, accepted)
     if report:
-        rows = [
-            (f.judgement.kind, f.judgement.cause, f.case.name, f.judgement.evidence)
-            for f in findings
-        ]
-        write_findings(report, solver, rows)
+        write_page(report, solver, judgements)
     tally = Counter(found.judgement.kind for found in findings)
-    counts = {kind: tally[kind] for kind in KINDS if tally[kind]}
+    counts = {kind: tally[kind] for kind in RUN_KINDS if tally[kind]}
     trapped = [found for found in findings if found.judgement.trap]
     if json:
         print_json(
@@ -185,11 +209,13 @@ def check(
                 "counts": counts,
                 "traps": [{"case": f.case.name, "trap": f.judgement.trap} for f in trapped],
                 "defects": list(map(summary.facts, summary.defects)),
+                "not_judged": list(map(summary.facts, summary.not_judged)),
                 "mended": [{"case": case, "kind": kind} for case, kind in mended],
             }
         )
     else:
-        for group in defects_by_cause([f for f in findings if summary.is_new(f) or not is_stored]):
+        shown = [found for found in summary.defects if summary.is_new(found) or not is_stored]
+        for group in by_cause([*summary.not_judged, *shown]):
             summary.print_group(group)
         _print_traps(trapped)
         print(f"{len(findings)} cases: {', '.join(f'{n} {kind}' for kind, n in counts.items())}.")
@@ -201,11 +227,12 @@ def check(
             print(f"Mended since the baseline: {', '.join(f'{c} ({k})' for c, k in mended)}.")
         if baseline and not is_stored:
             print(f"Wrote the baseline {baseline}, with {len(present)} defects.")
+        elif is_stored:
+            new = _counted(len(present - accepted), "new defect")
+            print(f"{new}, and {len(present & accepted)} in the baseline.")
         else:
-            new = len(present - accepted)
-            known = f", and {len(present) - new} in the baseline" * is_stored
-            print(f"{new or 'No'} {'new ' * is_stored}defect{'s' * (new != 1)}{known}.")
-    raise typer.Exit(1 if present - accepted else 0)
+            print(f"{_counted(len(present), 'defect')}.")
+    raise summary.exit()
 
 
 def fuzz(
@@ -234,15 +261,21 @@ def fuzz(
             progress=progress,
         )
     summary = _Report(chosen, findings)
-    summary.write_files(out)
+    if out:
+        summary.write_files(out)
     if json:
-        defects = list(map(summary.facts, summary.defects))
-        print_json({"solver": solver, "seed": seed, "runs": runs, "defects": defects})
-    else:
-        for group in defects_by_cause(findings):
-            summary.print_group(group, with_formulas=True)
-        count = len(findings)
-        print(
-            f"{count or 'No'} distinct defect{'s' * (count != 1)} in {runs} runs, with seed {seed}."
+        print_json(
+            {
+                "solver": solver,
+                "seed": seed,
+                "runs": runs,
+                "defects": list(map(summary.facts, summary.defects)),
+                "not_judged": list(map(summary.facts, summary.not_judged)),
+            }
         )
-    raise typer.Exit(1 if findings else 0)
+    else:
+        for group in by_cause(findings):
+            summary.print_group(group, with_formulas=True)
+        defects = _counted(len(summary.defects), "distinct defect")
+        print(f"{defects} in {runs} runs, with seed {seed}.")
+    raise summary.exit()

@@ -109,10 +109,6 @@ def print_table(
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def number(value: float | None, style: str = ".1e") -> str:
-    return "-" if value is None or value != value else format(value, style)
-
-
 @contextmanager
 def progress_bar(
     description: str, *, in_a_log: bool = True

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import multiprocessing
+import math
 import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent import futures
@@ -16,99 +14,69 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from degen.errors import require
-from degen.running import workers
-from degen.running.store import Row, resume
+from degen.judging.runs import NOT_RUN
+from degen.running.cluster import cluster_workers
+from degen.running.pool import Submit, local_workers
+from degen.running.store import ResultRow, resume
+from degen.running.workers import Task
 
-Task = Callable[[], Row]
 Progress = Callable[[int, int], object]
 _QUEUED_PER_WORKER = 4
-_local = threading.local()
+# The workers are counted again this often, in seconds, since a cluster may grow.
+_RECOUNT_SECONDS = 1.0
+# Steps of this fraction of a job sample it evenly, whatever the period in which its tasks repeat.
+_GOLDEN_FRACTION = (math.sqrt(5) - 1) / 2
+
+
+class RunsNotMade(OSError):
+    """Some tasks failed before their solver was called. All the others are in the results file."""
 
 
 @dataclass(frozen=True)
 class Job:
     """``task(index)`` gives what names a row, and a picklable call that returns the rest of it.
 
-    ``warm_up`` runs once in each worker, outside the time limit.
+    ``own_time_limit`` is the seconds for degen's work before a solver's call, and again after it.
     """
 
     settings: Mapping[str, Any]
     size: int
-    task: Callable[[int], tuple[Row, Task]]
-    time_limit: float | None = None
-    warm_up: Callable[[], object] | None = None
-
-
-def _guarded(task: Task) -> Row:
-    try:
-        return {"outcome": "finished", **task()}
-    except workers.Crashed as error:
-        return {"outcome": "crashed", "error": str(error)}
-    except (Exception, SystemExit, KeyboardInterrupt) as error:
-        return {"outcome": "raised", "error": f"{type(error).__name__}: {error}"[:1000]}
-
-
-def _collect(future: Any) -> Row:
-    from pebble import ProcessExpired
-
-    try:
-        return dict(future.result())
-    except ProcessExpired as error:
-        if not workers.HAS_ALARM or error.exitcode != -signal.SIGALRM:
-            code = 0 if error.exitcode == workers.EXITED_WITH_ZERO else error.exitcode
-            return {"outcome": "crashed", "error": f"the process ended with code {code}"}
-    except TimeoutError:
-        pass
-    return {"outcome": "timed out", "error": "the run was stopped at the time limit"}
-
-
-def _on_dask_worker(task: Task, time_limit: float | None, warm_up: Any, token: str) -> Row:
-    """Dask cannot end a hung task, so each of its threads keeps a one-process pool that can."""
-    if getattr(_local, "token", None) != token:
-        if hasattr(_local, "pool"):
-            _local.pool.stop()
-        if multiprocessing.current_process().daemon:
-            multiprocessing.current_process().daemon = False  # a daemon may have no children
-        _local.pool, _local.token = workers.new_pool(1, warm_up), token
-    return _collect(_local.pool.schedule(_guarded, [task], timeout=time_limit))
+    task: Callable[[int], tuple[ResultRow, Task]]
+    own_time_limit: float | None = None
 
 
 @contextmanager
-def backend(
+def _workers(
     job: Job, jobs: int, scheduler: str | None
-) -> Iterator[tuple[Callable[[Task], Any], Callable[[Any], Row], int]]:
-    """How to submit a task, how to read its future, and how many run at once."""
+) -> Iterator[tuple[Submit, Callable[[], int]]]:
+    """A function that submits a task, and one that says how many tasks can run at once."""
     if scheduler is None:
-        with workers.pool(jobs, job.warm_up) as pool:
-            yield (
-                lambda task: pool.schedule(_guarded, [task], timeout=job.time_limit),
-                _collect,
-                jobs,
-            )
-        return
-    with require("distributed", "cluster").Client(scheduler, set_as_default=False) as client:
-        executor = client.get_executor(pure=False)
-        yield (
-            lambda task: executor.submit(
-                _on_dask_worker, task, job.time_limit, job.warm_up, client.id
-            ),
-            lambda future: dict(future.result()),
-            max(1, sum(client.nthreads().values())),
-        )
+        with local_workers(jobs, job.own_time_limit) as submit:
+            yield submit, lambda: jobs
+    else:
+        with cluster_workers(scheduler, job.own_time_limit) as functions:
+            yield functions
 
 
-def results(job: Job, indices: Iterator[int], jobs: int, scheduler: str | None) -> Iterator[Row]:
-    with backend(job, jobs, scheduler) as (submit, collect, width):
-        pending: dict[Any, Row] = {}
+def results(
+    job: Job, indices: Iterator[int], jobs: int, scheduler: str | None
+) -> Iterator[ResultRow]:
+    """The rows of these tasks, in the order in which they finish."""
+    with _workers(job, jobs, scheduler) as (submit, count_workers):
+        pending: dict[futures.Future[ResultRow], ResultRow] = {}
+        width, counted_at = 0, -math.inf
         while True:
-            for index in itertools.islice(indices, _QUEUED_PER_WORKER * width - len(pending)):
+            if time.monotonic() - counted_at >= _RECOUNT_SECONDS:
+                width, counted_at = count_workers(), time.monotonic()
+            vacancies = max(0, _QUEUED_PER_WORKER * width - len(pending))
+            for index in itertools.islice(indices, vacancies):
                 key, task = job.task(index)
                 pending[submit(task)] = {"index": index, **key}
             if not pending:
                 return
-            for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
-                yield pending.pop(future) | collect(future)
+            done = futures.wait(pending, _RECOUNT_SECONDS, futures.FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda future: pending[future]["index"]):
+                yield pending.pop(future) | future.result()
 
 
 def execute(
@@ -119,32 +87,46 @@ def execute(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Run the tasks that the file lacks. One that raises, hangs or crashes is recorded as such."""
+    """Run the tasks that the file lacks. One that raises, hangs or crashes is recorded as such.
+
+    A task that fails before its solver is called leaves no row, so that resuming tries it again.
+    `RunsNotMade` reports those tasks once all the others are stored.
+    """
     if jobs < 1:
         raise ValueError(f"jobs must be at least 1; got {jobs}")
+    report = progress or (lambda done, total: None)
+    not_run, first_error = 0, ""
     with resume(Path(path), job.settings) as store:
-        report = progress or (lambda done, total: None)
         report(len(store.finished), job.size)
-        if len(store.finished) < job.size:
-            for row in results(
-                job, (i for i in range(job.size) if i not in store.finished), jobs, scheduler
-            ):
+        if len(store.finished) >= job.size:
+            return
+        missing = (index for index in range(job.size) if index not in store.finished)
+        for row in results(job, missing, jobs, scheduler):
+            if row["outcome"] == NOT_RUN:
+                not_run, first_error = not_run + 1, first_error or row["error"]
+            else:
                 store.append(row)
                 report(len(store.finished), job.size)
+    if not_run:
+        raise RunsNotMade(
+            f"degen could not make {not_run} of the {job.size} runs, through no fault of a "
+            f"solver's. The others are in {path}, and running again tries only the missing ones. "
+            f"The first error: {first_error}"
+        )
 
 
-def _timed(task: Task) -> Row:
+def _timed(task: Task) -> ResultRow:
     start = time.perf_counter()
     task()
     return {"seconds": time.perf_counter() - start}
 
 
 def estimate_seconds(job: Job, samples: int = 12, jobs: int = 1) -> float:
-    """The job's processor time, from a few tasks spread over it. Golden steps avoid any period."""
-    count = min(samples, job.size)
-    chosen = [
-        i if count == job.size else int(job.size * (i * 0.6180339887 % 1)) for i in range(count)
-    ]
+    """The job's processor time, from a few tasks spread over it."""
+    if job.size <= samples:
+        chosen = list(range(job.size))
+    else:
+        chosen = [int(job.size * (i * _GOLDEN_FRACTION % 1)) for i in range(samples)]
     sample = replace(job, task=lambda i: ({}, partial(_timed, job.task(i)[1])))
-    rows = list(results(sample, iter(chosen), jobs, None))
-    return float(sum(row.get("seconds", 0.0) for row in rows) * job.size / count)
+    rows = results(sample, iter(chosen), jobs, None)
+    return float(sum(row.get("seconds", 0.0) for row in rows) * job.size / len(chosen))

@@ -12,9 +12,12 @@ from typing import IO, Any
 
 from degen.facts import plain
 from degen.formats.problem_file import encoding_of
+from degen.judging.runs import FINISHED, LOST, NOT_JUDGED
+from degen.running.headers import StoredFormat
 
-FORMAT, VERSION = "degen-bench", 1
-Row = dict[str, Any]
+_FORMAT = StoredFormat("degen-bench", 1, "not a degen results file")
+# One line of a results file: what names a task, how it ended, and what it returned.
+ResultRow = dict[str, Any]
 _NUMBERS = (
     "claimed",
     "nit",
@@ -31,22 +34,20 @@ def _line(entry: Mapping[str, Any]) -> bytes:
     return json.dumps(plain(entry), allow_nan=False).encode() + b"\n"
 
 
-def _is_row(entry: Row) -> bool:
-    lost = entry.get("outcome") in ("raised", "timed out", "crashed") and "error" in entry
+def _is_row(entry: ResultRow) -> bool:
+    outcome = entry.get("outcome")
+    has_ended = outcome == FINISHED or (outcome in (*LOST, NOT_JUDGED) and "error" in entry)
+    if not (has_ended and isinstance(entry.get("index"), int)):
+        return False
     # Only a benchmark's rows have a start; an experiment's choose their own fields.
-    sound = "start" not in entry or (
+    return "start" not in entry or (
         all(isinstance(entry.get(key), str) for key in ("solver", "problem"))
         and all(isinstance(entry.get(key), int | float | None) for key in _NUMBERS)
         and isinstance(entry.get("counts", {}), dict)
     )
-    return (
-        isinstance(entry.get("index"), int)
-        and (lost or entry.get("outcome") == "finished")
-        and sound
-    )
 
 
-def _entries(path: Path) -> Iterator[Row]:
+def _entries(path: Path) -> Iterator[ResultRow]:
     """Every whole line. A last line that a killed run left unfinished is passed over."""
     with path.open("rb") as raw:
         encoding = encoding_of(raw.read(4))
@@ -68,7 +69,7 @@ def _entries(path: Path) -> Iterator[Row]:
             yield entry
 
 
-def read_settings(path: str | os.PathLike[str]) -> Row:
+def read_settings(path: str | os.PathLike[str]) -> ResultRow:
     """The settings with which a results file was made.
 
     Parameters
@@ -81,18 +82,13 @@ def read_settings(path: str | os.PathLike[str]) -> Row:
     dict
         The solvers, problems, starts, seed and limits.
     """
-    header = next(_entries(Path(path)), {})
-    if header.get("format") != FORMAT or not isinstance(header.get("settings"), dict):
-        raise ValueError(f"{path} is not a degen results file; choose another path")
-    if header.get("version") != VERSION:
-        raise ValueError(
-            f"{path} has format version {header.get('version')!r}, and this degen reads {VERSION}; "
-            "upgrade degen"
-        )
+    header = _FORMAT.checked(path, next(_entries(Path(path)), None))
+    if not isinstance(header.get("settings"), dict):
+        raise ValueError(f"{path} has no settings in its first line; choose another path")
     return dict(header["settings"])
 
 
-def read(path: str | os.PathLike[str]) -> Iterator[Row]:
+def read(path: str | os.PathLike[str]) -> Iterator[ResultRow]:
     """The rows of a results file, one at a time, in the order in which they finished.
 
     Parameters
@@ -114,7 +110,7 @@ def read(path: str | os.PathLike[str]) -> Iterator[Row]:
         yield entry
 
 
-class Finished:
+class IndexSet:
     """A set of indices that arrive nearly in order, in constant memory."""
 
     def __init__(self) -> None:
@@ -136,10 +132,12 @@ class Finished:
 
 
 class Store:
-    def __init__(self, stream: IO[bytes], finished: Finished) -> None:
+    """A results file that is open for appending, and the indices of the rows that it has."""
+
+    def __init__(self, stream: IO[bytes], finished: IndexSet) -> None:
         self._stream, self.finished = stream, finished
 
-    def append(self, row: Row) -> None:
+    def append(self, row: ResultRow) -> None:
         self._stream.write(_line(row))
         self._stream.flush()
         self.finished.add(row["index"])
@@ -157,7 +155,8 @@ def _lock(stream: IO[bytes], path: Path) -> None:
             ) from None
 
 
-def _mend_last_line(stream: IO[bytes]) -> None:
+def _repair_last_line(stream: IO[bytes]) -> None:
+    """End a last line that is whole, and remove one that a killed run left unfinished."""
     stream.seek(0)
     last = b""
     for last in stream:  # noqa: B007
@@ -173,10 +172,7 @@ def _mend_last_line(stream: IO[bytes]) -> None:
 @contextmanager
 def resume(path: Path, settings: Mapping[str, Any]) -> Iterator[Store]:
     """Open a new results file, or one made with the same settings. Any other is left untouched."""
-    header, finished = (
-        _line({"format": FORMAT, "version": VERSION, "settings": settings}),
-        Finished(),
-    )
+    header, finished = _line(_FORMAT.header(settings=settings)), IndexSet()
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a+b") as stream:
         _lock(stream, path)
@@ -198,5 +194,5 @@ def resume(path: Path, settings: Mapping[str, Any]) -> Iterator[Store]:
             raise ValueError(f"{path} is no longer UTF-8; save it as UTF-8 to resume")
         for row in read(path):
             finished.add(row["index"])
-        _mend_last_line(stream)
+        _repair_last_line(stream)
         yield Store(stream, finished)

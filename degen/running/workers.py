@@ -1,56 +1,84 @@
-"""Worker processes: one BLAS thread each, no output, and no life beyond their parent's."""
+"""The inside of a worker process: one BLAS thread, no output, and no life beyond its parent's.
+
+A worker runs one task at a time, and tells its parent when the solver's clock starts and stops. The
+parent holds the time limit, so no signal handler or alarm of the solver's can lift it. The parent
+also knows from those messages whether the solver or degen was at work when a worker died.
+"""
 
 from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from multiprocessing.context import SpawnContext, SpawnProcess
-from typing import Any, TypeVar
+from enum import Enum, auto
+from typing import Any
 
-T = TypeVar("T")
+from degen.adapters import NotExpressible
+from degen.judging.runs import CRASHED, RAISED
+from degen.running.store import ResultRow
+
+Task = Callable[[], ResultRow]
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-
-
 # Waits for the worker to end, and then removes its process group and its scratch folder.
 _JANITOR = 'read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
-# Pebble overlooks a worker that exits with 0, so that is reported as this.
-EXITED_WITH_ZERO = 256
-HAS_ALARM = sys.platform != "win32"
+_IS_POSIX = sys.platform != "win32"
+_LONGEST_ERROR = 1000
+# A solver declines a problem by raising one of these.
+_REFUSALS = (NotImplementedError, NotExpressible)
+
+
+class Message(Enum):
+    """What a worker tells its parent. Each is sent with the value that its comment names."""
+
+    SOLVER_RUNS = auto()  # the seconds that the solver has used, and its limit or None
+    DEGEN_RUNS = auto()  # None
+    KEEP = auto()  # fields of the row that must survive a failure of the rest of the task
+    FAILED = auto()  # the text of an exception in degen's own part of the task
+    DONE = auto()  # the row, and whether threads are running that the task or an earlier one began
 
 
 class Crashed(Exception):
     """A solver's own process ended without an answer."""
 
 
+class OwnFailure(Exception):
+    """degen failed in work of its own that it does in the middle of a solver's call."""
+
+
+@dataclass
+class _Stopwatch:
+    limit: float | None
+    begun: float
+    paused_seconds: float = 0.0
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.begun - self.paused_seconds
+
+
 @dataclass
 class _State:
+    """All fields are None in a process that is no worker."""
+
+    parent: Any = None
     folder: str | None = None
     janitor: Any = None
-    paused_seconds: float = 0.0
+    stopwatch: _Stopwatch | None = None
 
 
 _state = _State()
 
 
-class _Worker(SpawnProcess):
-    @property
-    def exitcode(self) -> int | None:
-        code = super().exitcode
-        return EXITED_WITH_ZERO if code == 0 else code
-
-
-class _Context(SpawnContext):
-    Process = _Worker
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def scratch_folder() -> str | None:
@@ -58,37 +86,82 @@ def scratch_folder() -> str | None:
     return _state.folder
 
 
-def _set_alarm(seconds: float) -> float:
-    """The signal's default action ends the process, even within compiled code."""
-    is_worker = _state.janitor is not None
-    return signal.setitimer(signal.ITIMER_REAL, seconds)[0] if is_worker else 0.0
+def _tell(message: Message, value: object = None) -> None:
+    if _state.parent is not None:
+        _state.parent.send((message, value))
+
+
+def keep(fields: ResultRow) -> None:
+    """Hand these fields of the row to the parent now, in case the task does not finish."""
+    _tell(Message.KEEP, fields)
 
 
 @contextmanager
-def stopwatch(limit: float) -> Iterator[Callable[[], float]]:
-    """Ends a worker after ``limit`` seconds. It gives a function for the seconds so far."""
-    _state.paused_seconds, begun = 0.0, time.perf_counter()
-    _set_alarm(limit)
+def stopwatch(limit: float | None) -> Iterator[Callable[[], float]]:
+    """Mark the solver's call, which the parent ends after ``limit`` seconds.
+
+    The block gets a function that returns the solver's seconds so far.
+    """
+    _tell(Message.SOLVER_RUNS, (0.0, limit))
+    _state.stopwatch = _Stopwatch(limit, time.perf_counter())
     try:
-        yield lambda: time.perf_counter() - begun - _state.paused_seconds
+        yield _state.stopwatch.elapsed
     finally:
-        _set_alarm(0)
+        _state.stopwatch = None
+        if _IS_POSIX and _state.parent is not None:
+            signal.alarm(0)  # An alarm that the solver left set must not strike a later run.
+        _tell(Message.DEGEN_RUNS)
 
 
 @contextmanager
 def uncounted() -> Iterator[None]:
-    """Holds the `stopwatch`, for work that is not the solver's."""
-    left, begun = _set_alarm(0), time.perf_counter()
+    """Mark degen's own work within a solver's call. Neither its time nor its failure counts."""
+    watch, paused_at = _state.stopwatch, time.perf_counter()
+    if watch is None:
+        yield
+        return
+    used = watch.elapsed()
+    _tell(Message.DEGEN_RUNS)
     try:
         yield
+    except (Crashed, *_REFUSALS):
+        raise
+    except Exception as error:
+        raise OwnFailure(error_text(error)) from error
     finally:
-        _state.paused_seconds += time.perf_counter() - begun
-        _set_alarm(left)
+        _tell(Message.SOLVER_RUNS, (used, watch.limit))
+        watch.paused_seconds += time.perf_counter() - paused_at
+
+
+def error_text(error: BaseException) -> str:
+    if isinstance(error, Crashed | OwnFailure):
+        return str(error)
+    text = type(error).__name__
+    with suppress(Exception):  # A solver's exception may fail to print itself.
+        text += f": {error}" if str(error) else ""
+    return text[:_LONGEST_ERROR]
+
+
+def lost_row(error: BaseException) -> ResultRow:
+    """The row of a run in which the solver raised this error."""
+    return {
+        "outcome": CRASHED if isinstance(error, Crashed) else RAISED,
+        "error": error_text(error),
+        "kind": "skipped" if isinstance(error, _REFUSALS) else "crash",
+    }
+
+
+def as_solver_call(task: Task) -> ResultRow:
+    """Run a task that is all the work of solvers, as an experiment's is, with no time limit."""
+    try:
+        with stopwatch(None):
+            return task()
+    except BaseException as error:
+        return lost_row(error)
 
 
 def _start_janitor() -> None:
     os.setsid()
-    signal.signal(signal.SIGALRM, signal.SIG_DFL)
     _state.folder = tempfile.mkdtemp(prefix="degen-")
     _state.janitor = subprocess.Popen(
         ["/bin/sh", "-c", _JANITOR, "sh", str(os.getpid()), _state.folder],
@@ -100,58 +173,39 @@ def _start_janitor() -> None:
     os.register_at_fork(after_in_child=_state.janitor.stdin.close)
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
 
 
-def _prepare(warm_up: Callable[[], object] | None) -> None:
+def _prepare() -> None:
     from threadpoolctl import threadpool_limits
 
+    # Ctrl-C is for the parent, which then ends its workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # multiprocessing forbids a daemon to have children, and a solver may want some.
+    multiprocessing.current_process().daemon = False
     # The variables reach libraries that are loaded later, and the call those loaded already.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     threadpool_limits(1)
     # A solver's printing must not mix with a report on standard output.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    if HAS_ALARM:
+    if _IS_POSIX:
         _start_janitor()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    if warm_up:
-        warm_up()
 
 
-def new_pool(jobs: int, warm_up: Callable[[], object] | None = None) -> Any:
-    """A Pebble pool, which can end one overdue or crashed task and carry on."""
-    from pebble import ProcessPool
-
-    context: Any = _Context()
-    return ProcessPool(jobs, initializer=_prepare, initargs=[warm_up], context=context)
-
-
-@contextmanager
-def pool(jobs: int, warm_up: Callable[[], object] | None = None) -> Iterator[Any]:
-    workers = new_pool(jobs, warm_up)
-    try:
-        yield workers
-    except BrokenExecutor:
-        raise RuntimeError(
-            'the workers could not start; in a script, call this under if __name__ == "__main__":'
-        ) from None
-    finally:
-        workers.stop()
-        workers.join()
-
-
-def unordered_map(function: Callable[[Any], T], items: Sequence[Any], jobs: int) -> Iterator[T]:
-    """Results as they finish; in this process if one job is enough."""
-    if min(jobs, len(items)) <= 1:
-        yield from map(function, items)
-        return
-    with pool(jobs) as workers:
-        for future in as_completed([workers.schedule(function, [item]) for item in items]):
-            yield future.result()
+def serve(parent: Any, idle_limit: float | None) -> None:
+    """A worker's main function: run the parent's tasks, until none comes for ``idle_limit`` s."""
+    _prepare()
+    _state.parent, own_threads = parent, threading.active_count()
+    with suppress(EOFError, OSError):  # The parent has gone.
+        while parent.poll(idle_limit):
+            pickled = parent.recv_bytes()
+            try:
+                row = pickle.loads(pickled)()
+                _tell(Message.DONE, (row, threading.active_count() > own_threads))
+            except BaseException as error:
+                _tell(Message.FAILED, error_text(error))
+    os._exit(0)  # An ordinary exit would wait for any threads that a solver left.

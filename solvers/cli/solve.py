@@ -17,7 +17,6 @@ from degen.cli.common import (
     Json,
     NameOrFile,
     Seed,
-    number,
     parse_point,
     print_json,
     print_table,
@@ -27,6 +26,7 @@ from degen.facts import verdict_facts
 from degen.formats.options import parse_options
 from degen.kkt.measures import max_violation
 from degen.numerics.arrays import Array, format_vector, norm
+from degen.reports.cells import number
 from solvers.cli.common import (
     StartOption,
     objective_text,

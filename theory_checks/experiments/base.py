@@ -11,10 +11,12 @@ from typing import Any
 from degen import bench
 from degen.collection.entries import PAPERS
 from degen.errors import require
+from degen.judging.runs import FINISHED
 from degen.running.execution import Job, Progress, estimate_seconds, execute
-from degen.running.store import Row
+from degen.running.store import ResultRow
+from degen.running.workers import as_solver_call
 
-Rows = Callable[[], Iterable[Row]]
+Rows = Callable[[], Iterable[ResultRow]]
 
 
 def markdown_table(headings: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -63,12 +65,12 @@ class Experiment:
         execute(job, data, jobs=jobs, scheduler=scheduler, progress=progress)
         report = self.report(partial(bench.read, data))
         report.figure.savefig(folder / "figure.png", dpi=100)
-        lost = sum(row["outcome"] != "finished" for row in bench.read(data))
+        lost = sum(row["outcome"] != FINISHED for row in bench.read(data))
         parts = [
             f"# {self.source}",
             f"{PAPERS[self.id.partition('-')[0]]}.",
             f"Run at {'the paper’s' if full else 'the default'} scale with seed {seed}: {job.size} "
-            f"tasks, of which {lost} raised, crashed or timed out.",
+            f"tasks, of which {lost} raised, crashed, timed out or were not judged.",
             f"## What differs from the paper\n\n{self.differences}",
             "## Conclusions",
             markdown_table(
@@ -84,20 +86,22 @@ class Experiment:
         return report, path
 
 
-def listed_job(function: Callable[..., Row], cases: Sequence[Row], **settings: Any) -> Job:
+def listed_job(
+    function: Callable[..., ResultRow], cases: Sequence[ResultRow], **settings: Any
+) -> Job:
     """One task for each case, whose entries are the function's arguments and name the row."""
     return Job(
         {"experiment": function.__name__.lstrip("_"), "tasks": len(cases), **settings},
         len(cases),
-        lambda i: (cases[i], partial(function, **cases[i])),
+        lambda i: (cases[i], partial(as_solver_call, partial(function, **cases[i]))),
     )
 
 
-def in_order(rows: Rows) -> list[Row]:
+def in_order(rows: Rows) -> list[ResultRow]:
     """The rows of a small experiment, all of which must have finished."""
     found = sorted(rows(), key=lambda row: row["index"])
     for row in found:
-        if row["outcome"] != "finished":
+        if row["outcome"] != FINISHED:
             raise ValueError(
                 f"task {row['index']} {row['outcome']}: {row['error']}; delete its line in "
                 "data.jsonl and rerun"

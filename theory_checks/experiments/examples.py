@@ -10,7 +10,7 @@ import degen
 import solvers
 from degen import plots
 from degen.errors import require
-from degen.running.store import Row
+from degen.running.store import ResultRow
 from theory_checks.experiments.base import (
     Experiment,
     Report,
@@ -43,7 +43,7 @@ def _draw_paths(ax: Any, paths: Any, title: str) -> None:
     ax.set_title(title, fontsize="medium")
 
 
-def _short_steps(cap: float | None) -> Row:
+def _short_steps(cap: float | None) -> ResultRow:
     result = solvers.solve(
         degen.get("isu16-6.1"), [-25], [30], method="ssqp", max_stabilization=cap or np.inf
     )
@@ -69,7 +69,7 @@ def _axes_of_map(size: int) -> tuple[Any, Any]:
     return np.linspace(-2, 2, size), np.linspace(-4, 2, size)
 
 
-def _adjustment(adjust: bool, size: int) -> Row:
+def _adjustment(adjust: bool, size: int) -> ResultRow:
     problem, options = (
         degen.get("fis20-3.1a"),
         {"method": "ssqp", "tol": 1e-12, "adjust_duals": adjust},
@@ -135,7 +135,7 @@ def _directions(size: int) -> tuple[Any, Any]:
     return np.linspace(-1, 1, size), np.linspace(-1, 1, size) + 1e-3
 
 
-def _unit_steps(armijo: float, size: int, line: int) -> Row:
+def _unit_steps(armijo: float, size: int, line: int) -> ResultRow:
     first, second = _directions(size)
     return {
         "accepted": [

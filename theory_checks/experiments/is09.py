@@ -15,7 +15,7 @@ from degen import plots
 from degen.bench.suite import benchmark
 from degen.numerics.arrays import Array
 from degen.running.execution import Job
-from degen.running.store import Row
+from degen.running.store import ResultRow
 from theory_checks.experiments.base import (
     Experiment,
     Report,
@@ -194,7 +194,7 @@ _PANELS: list[tuple[str, str, list[int], Any]] = [
 ]
 
 
-def _trajectories(panel: int) -> Row:
+def _trajectories(panel: int) -> ResultRow:
     _, number, x0, duals = _PANELS[panel]
     problem = degen.get(f"is09-{number}")
     runs = [

@@ -13,7 +13,7 @@ import degen
 from degen import bench, plots
 from degen.bench.suite import benchmark
 from degen.running.execution import Job
-from degen.running.store import Row
+from degen.running.store import ResultRow
 from theory_checks.experiments.base import Experiment, Report, Rows, markdown_table
 
 _HEURISTICS = "nonmonotone=true,second_order_correction=true,boost_stationarity_penalty=true"
@@ -35,7 +35,7 @@ _LABELS = {
 }
 
 
-def _solved(tol: float) -> Callable[[Row], bool]:
+def _solved(tol: float) -> Callable[[ResultRow], bool]:
     return lambda row: row.get("residual") is not None and row["residual"] <= tol
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from degen import plots
-from degen.running.execution import Job, Task
-from degen.running.store import Row
+from degen.running.execution import Job
+from degen.running.store import ResultRow
+from degen.running.workers import Task, as_solver_call
 from theory_checks import random_study as study
 from theory_checks.experiments.base import Experiment, Report, Rows, markdown_table
 
@@ -33,7 +34,7 @@ _CHOICES = dict(
 )
 
 
-def _one_problem(triple: tuple[int, int, int], seed: int, starts: int) -> Row:
+def _one_problem(triple: tuple[int, int, int], seed: int, starts: int) -> ResultRow:
     """For each method and dual choice: the runs, and the paper's four counts."""
     problem, critical = next(study.screened(*triple, seed))
     counts = {}
@@ -59,12 +60,11 @@ def _one_problem(triple: tuple[int, int, int], seed: int, starts: int) -> Row:
 def _job(full: bool, seed: int) -> Job:
     triples, problems, starts = (TRIPLES, 100, 10) if full else (TRIPLES[3::5], 1, 6)
 
-    def task(index: int) -> tuple[Row, Task]:
+    def task(index: int) -> tuple[ResultRow, Task]:
         # Problem by problem, so that an unfinished study covers every size.
         number, triple = index // len(triples), triples[index % len(triples)]
-        return {"triple": triple, "problem": number}, partial(
-            _one_problem, triple, 1000 * seed + number, starts
-        )
+        work = partial(_one_problem, triple, 1000 * seed + number, starts)
+        return {"triple": triple, "problem": number}, partial(as_solver_call, work)
 
     settings = {
         "experiment": "random_quadratics",

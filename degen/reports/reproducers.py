@@ -7,10 +7,11 @@ import re
 import textwrap
 from pathlib import Path
 
-from degen.checking.findings import Finding
 from degen.formats.problem_file import read_problem_file
 from degen.formats.problem_writer import problem_text
-from degen.model.problem import Notes
+from degen.judging.judgement import Judgement
+from degen.model.problem import Notes, Problem
+from degen.numerics.arrays import Array
 from degen.running.lookup import Solver, own_script
 
 _THROUGH_DEGEN = """\
@@ -22,21 +23,34 @@ import degen
 from degen.bench import load_solver
 
 problem = {problem}
-solve = load_solver({solver!r}, folder={folder!r})
+solve = load_solver({solver!r}, folder={folder})
 answer = solve(problem, np.array({start}), np.zeros(len(problem.labels)))
 print(answer)
 print(degen.judge(problem, answer))
 """
 
 
-def write_reproducer(folder: Path, solver: Solver, found: Finding) -> tuple[Path, Path]:
+def _solver_folder(folder: Path, solver: Solver) -> str:
+    """Code for the folder in which the solver was looked up, which names no path of this machine.
+
+    A script below that folder finds it from its own place. Any other script is to be run from it.
+    """
+    try:
+        depth = len(folder.resolve().relative_to(Path(solver.folder).resolve()).parts)
+    except ValueError:
+        return "Path.cwd()"
+    return f"Path(__file__).resolve().parents[{depth}]"
+
+
+def write_reproducer(
+    folder: Path, solver: Solver, case: str, problem: Problem, start: Array, judgement: Judgement
+) -> tuple[Path, Path]:
     """Both files. Their names depend on their content, so no earlier finding is overwritten."""
-    problem, start = found.case.problem, found.case.start.x
-    printable = "".join(c if c.isprintable() else " " for c in f"{solver.name}: {found.judgement}")
+    printable = "".join(c if c.isprintable() else " " for c in f"{solver.name}: {judgement}")
     comment = textwrap.fill(printable, 96)
     text = problem_text(problem, start, comment)
     digest = hashlib.sha256(text.encode()).hexdigest()[:6]
-    stem = f"{re.sub('[^A-Za-z0-9]+', '-', found.case.name)}-{digest}"
+    stem = f"{re.sub('[^A-Za-z0-9]+', '-', case)}-{digest}"
     file, script = folder / f"{stem}.toml", folder / f"{stem}.py"
     try:
         read_problem_file(text.encode(), Notes())
@@ -44,7 +58,10 @@ def write_reproducer(folder: Path, solver: Solver, found: Finding) -> tuple[Path
     except ValueError:  # two examples have functions that no file can state
         source = f"degen.get({problem.name!r})"
     code = own_script(solver, problem, start) or _THROUGH_DEGEN.format(
-        problem=source, start=start.tolist(), solver=solver.source, folder=solver.folder
+        problem=source,
+        start=start.tolist(),
+        solver=solver.source,
+        folder=_solver_folder(folder, solver),
     )
     folder.mkdir(parents=True, exist_ok=True)
     file.write_text(text, encoding="utf-8")

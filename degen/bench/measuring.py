@@ -1,0 +1,158 @@
+"""One run of one solver, measured and judged in a worker."""
+
+from __future__ import annotations
+
+import pickle
+from collections import Counter
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degen.answers.reading import Answer
+from degen.collection.starts import Start
+from degen.facts import plain
+from degen.judging.assessment import assess
+from degen.judging.judgement import judge_answer
+from degen.judging.runs import judgement_fields
+from degen.judging.measures import fitting_multiplier, least_ipopt_error, least_residual
+from degen.model.kernels import CALLS_BEFORE_COMPILING
+from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
+from degen.numerics.arrays import Array, as_points
+from degen.numerics.curvatures import Curvatures
+from degen.running.lookup import Solver
+from degen.running.solver_runs import run_solver
+from degen.running.store import ResultRow
+from degen.running.workers import keep
+
+
+class _CountedProblem(Problem):
+    """The problem as the solver gets it: evaluations are counted, and the answers are hidden."""
+
+    @cached_property
+    def calls(self) -> Counter[str]:
+        return Counter()
+
+    def objective(self, x: ArrayLike) -> Any:
+        self.calls["objective"] += 1
+        return super().objective(x)
+
+    def gradient(self, x: ArrayLike) -> Array:
+        self.calls["gradient"] += 1
+        return super().gradient(x)
+
+    def constraints(self, x: ArrayLike) -> Array:
+        self.calls["constraints"] += 1
+        return super().constraints(x)
+
+    def jacobian(self, x: ArrayLike, *, sparse: bool = False) -> Any:
+        self.calls["jacobian"] += 1
+        return super().jacobian(x, sparse=sparse)
+
+    def hessian(self, x: ArrayLike, y: ArrayLike, *, sparse: bool = False) -> Any:
+        self.calls["hessian"] += 1
+        return super().hessian(x, y, sparse=sparse)
+
+    def hessians(self, x: ArrayLike) -> Array:
+        self.calls["hessian"] += 1
+        return super().hessians(x)
+
+    def curvatures(self, x: ArrayLike) -> Curvatures:
+        self.calls["hessian"] += 1
+        return super().curvatures(x)
+
+
+@lru_cache(maxsize=8)
+def _unpack(pickled: bytes) -> tuple[Problem, _CountedProblem]:
+    """The problem with its formulas compiled, and the copy of it that a solver gets."""
+    problem = pickle.loads(pickled)
+    x, y = np.ones(problem.n), np.ones(len(problem.labels))
+    is_large = problem.n * len(y) > LARGEST_DENSE_JACOBIAN
+    # Preparing and compiling the formulas is not the solver's time.
+    for _ in range(1 if is_large else CALLS_BEFORE_COMPILING + 1):
+        for function in (problem.objective, problem.gradient, problem.constraints):
+            function(x)
+        problem.curvatures(x)
+        problem.jacobian(x, sparse=is_large)
+        problem.hessian(x, y, sparse=is_large)
+    return problem, _CountedProblem.of(problem.evaluator, Notes(problem.name))
+
+
+def _iterates(problem: Problem, answer: Answer) -> Array | None:
+    history = answer.field("history")
+    given = answer.field("iterates") if history is None else getattr(history, "x", None)
+    if given is None:
+        return None
+    points = as_points(given, problem.n, "iterates")
+    if points.ndim != 2 or not len(points):
+        raise ValueError(f"they must have shape (steps, {problem.n}); got {points.shape}")
+    return points
+
+
+def _nit(problem: Problem, answer: Answer) -> int | None:
+    return None if answer.field("nit") is None else int(answer.field("nit"))
+
+
+def _counts(problem: Problem, answer: Answer) -> dict[str, int]:
+    return {str(kind): int(count) for kind, count in dict(answer.field("counts") or {}).items()}
+
+
+def _optional_fields(problem: Problem, answer: Answer) -> tuple[dict[str, Any], list[str]]:
+    """The fields that only a benchmark reads, and a complaint about each that is malformed.
+
+    Such a field is left out and does not cost the run, which `degen check` would judge without it.
+    """
+    fields, complaints = {}, []
+    for name, read in (("nit", _nit), ("counts", _counts), ("iterates", _iterates)):
+        try:
+            fields[name] = read(problem, answer)
+        except (TypeError, ValueError, OverflowError) as error:
+            complaints.append(f"its {name} could not be read: {error}")
+    return fields, complaints
+
+
+def _measurements(problem: Problem, answer: Answer, x: Array, iterates: Array | None) -> ResultRow:
+    found = assess(problem, x, answer.y, iterates=iterates)
+    judgement = judge_answer(problem, answer, found)
+    return {
+        **judgement_fields(judgement),
+        # The other kinds' evidence would only repeat the numbers below.
+        "evidence": judgement.evidence if judgement.is_defect else None,
+        "distance": found.distance,
+        "feasibility": found.feasibility,
+        "residual": found.residual,
+        "least_residual": min(found.residual, least_residual(problem, x)),
+        "usual_error": least_ipopt_error(problem, x, answer.y, fitting_multiplier(problem, x)),
+        "other_solution": found.other_solution,
+        "solution_distance": found.solution_distance,
+        "near_critical": found.near_critical,
+        "rate": found.rate and found.rate.kind,
+    }
+
+
+def measured_run(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> ResultRow:
+    """The row of one run: what the solver said, and what was measured of it."""
+    problem, counted = _unpack(pickled)
+    counted.calls.clear()
+
+    def measure(answer: Answer, seconds: float) -> ResultRow:
+        x = np.full(problem.n, np.nan) if answer.x is None else answer.x
+        fields, complaints = _optional_fields(problem, answer)
+        # A program's evaluations are its own, and are not seen here.
+        calls = {} if solver.is_executable else dict(counted.calls)
+        said = {
+            "claimed": answer.success,
+            "status": answer.status,
+            "x": x,
+            "y": answer.y,
+            "nit": fields.get("nit"),
+            "counts": fields.get("counts") or calls,
+            "seconds": seconds,
+        }
+        if complaints:
+            said["ignored"] = "; ".join(complaints)
+        keep(plain(said))
+        return dict(plain(_measurements(problem, answer, x, fields.get("iterates"))))
+
+    return run_solver(solver, counted, start, time_limit, measure)
