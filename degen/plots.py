@@ -14,6 +14,7 @@ from degen.bench.report import Profile
 from degen.errors import require
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_points
+from degen.reports.html import COLOURS
 from degen.reports.picture import picture
 
 __all__ = [
@@ -24,8 +25,7 @@ __all__ = [
     "performance_profiles",
 ]
 
-# Okabe and Ito's colours, which stay apart under colour blindness; the dashes differ too.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# The lines differ in their dashes too, and not in colour alone.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _GRID = 300
 # Each point of this grid is projected onto the feasible set.
@@ -43,6 +43,26 @@ def _axes(ax: Any) -> Any:
     return (
         require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
     )
+
+
+def _legend(ax: Any, lines: list[Any]) -> None:
+    """A legend in which these lines have their labels as plain text, since those are users' names.
+
+    matplotlib would drop a label that starts with "_", and read one with "$" as a formula.
+    """
+    others = [handle for handle in ax.get_legend_handles_labels()[0] if handle not in lines]
+    if not others and not lines:
+        return
+    labels = [handle.get_label() for handle in others] + ["name"] * len(lines)
+    legend = ax.legend([*others, *lines], labels, fontsize="small")
+    for text, line in zip(legend.get_texts()[len(others) :], lines, strict=True):
+        text.set(text=line.get_label(), parse_math=False)
+
+
+def _multiplier_name(problem: Problem, position: int) -> str:
+    if position < problem.n_eq:
+        return rf"$\lambda_{{{position + 1}}}$"
+    return rf"$\mu_{{{position - problem.n_eq + 1}}}$"
 
 
 def _iterates(run: Any, part: str, size: int) -> Array:
@@ -121,7 +141,8 @@ def feasible_set(problem: Problem, *, ax: Any = None) -> Any:
         if len(points):
             ax.plot(*points.T, marker, color=colour, markersize=10, zorder=4, label=label)
     (across, up), (xlabel, ylabel) = found.window.T, problem.variables
-    ax.set(xlim=across, ylim=up, xlabel=xlabel, ylabel=ylabel, title=problem.name, aspect=1)
+    ax.set(xlim=across, ylim=up, xlabel=xlabel, ylabel=ylabel, aspect=1)
+    ax.set_title(problem.name, parse_math=False)
     return ax
 
 
@@ -191,10 +212,7 @@ def dual_trajectories(
         )
         ax.autoscale_view()
         _draw_sets(ax, problem, pair)
-    names = [
-        rf"$\{'lambda' if label[0] == 'h' else 'mu'}_{{{label[1:]}}}$" for label in problem.labels
-    ]
-    ax.set(xlabel=names[pair[0]], ylabel=names[pair[1]])
+    ax.set(xlabel=_multiplier_name(problem, pair[0]), ylabel=_multiplier_name(problem, pair[1]))
     ax.set_title(problem.name, parse_math=False)
     ax.legend(fontsize="small")
     return ax
@@ -217,15 +235,15 @@ def convergence(problem: Problem, runs: Mapping[str, Any], *, ax: Any = None) ->
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    ax = _axes(ax)
+    ax, lines = _axes(ax), []
     for (name, run), style in zip(runs.items(), styles(), strict=False):
         distances = np.maximum(problem.distance(_iterates(run, "x", problem.n)), 1e-16)
-        ax.semilogy(distances, marker="o", markersize=3, label=name, **style)
+        lines += ax.semilogy(distances, marker="o", markersize=3, label=name, **style)
     ax.set(xlabel="iteration", ylabel="distance to the solution (cut off at 1e-16)")
     ax.set_title(problem.name, parse_math=False)
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    _legend(ax, lines)
     return ax
 
 
@@ -238,15 +256,16 @@ def iteration_map(
     largest: float | None = None,
     ax: Any = None,
 ) -> Any:
-    """Iterations by start: counts[j, i] belongs to (first[i], second[j]). nan marks a failure, in
-    grey.
+    """The number of iterations from each start of a grid, in colour.
+
+    ``counts[j, i]`` belongs to ``(first[i], second[j])``. nan marks a failure, which is grey.
 
     Parameters
     ----------
     first : array_like
         The values along the horizontal axis.
     second : array_like
-        Those along the vertical one.
+        The values along the vertical axis.
     counts : array_like
         The iterations.
     labels : tuple, optional
@@ -271,9 +290,8 @@ def iteration_map(
     mesh = ax.pcolormesh(
         first, second, values, cmap="viridis", vmin=0, vmax=largest, shading="nearest"
     )
-    ax.figure.colorbar(
-        mesh, ax=ax, label="iterations" + " (grey: failed)" * bool(np.isnan(values).any())
-    )
+    label = "iterations (grey: failed)" if np.isnan(values).any() else "iterations"
+    ax.figure.colorbar(mesh, ax=ax, label=label)
     ax.set(xlabel=labels[0], ylabel=labels[1])
     return ax
 
@@ -297,13 +315,14 @@ def performance_profiles(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    ax = _axes(ax)
+    ax, lines = _axes(ax), []
     right = 2 * max(
         (factor for profile in profiles.values() for factor in profile.factors), default=1
     )
     for (name, profile), style in zip(profiles.items(), styles(), strict=False):
         factors = [1, *profile.factors, right]
-        ax.step(factors, [profile(factor) for factor in factors], where="post", label=name, **style)
+        shares = [profile(factor) for factor in factors]
+        lines += ax.step(factors, shares, where="post", label=name, **style)
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(
@@ -313,8 +332,7 @@ def performance_profiles(
         ylabel="share of runs solved",
     )
     ax.grid(alpha=0.3)
-    if profiles:
-        ax.legend(fontsize="small")
+    _legend(ax, lines)
     return ax
 
 

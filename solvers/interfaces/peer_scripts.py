@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,18 @@ from degen import Problem
 from degen.adapters.layout import layout
 from degen.numerics.arrays import Array
 
-_FUNCTIONS = (sympy.exp, sympy.log, sympy.sin, sympy.cos)
+# The names that sympy prints, and that numpy and CasADi both have with the same meaning.
+_SHARED_NAMES = frozenset({"exp", "log", "sin", "cos", "sqrt", "pi", "inf"})
+_PLAIN_FUNCTIONS = (sympy.exp, sympy.log, sympy.sin, sympy.cos)
+
+
+def _imports(library: str, body: list[str], *always: str) -> list[str]:
+    """The lines that define each name which the formulas in ``body`` or their derivatives use."""
+    used = {node.id for node in ast.walk(ast.parse("\n".join(body))) if isinstance(node, ast.Name)}
+    # sympy prints Euler's number as E.
+    names = {*always, *(used & _SHARED_NAMES), *(["exp"] if "E" in used else [])}
+    lines = [f"from {library} import {', '.join(sorted(names))}"] if names else []
+    return [*lines, "", "E = exp(1)"] if "E" in used else [*lines, ""]
 
 
 class _Code:
@@ -27,10 +39,7 @@ class _Code:
         self.inequalities = [rows[i] for i in split.others if i >= problem.n_eq]
         self.box = [side.tolist() for side in split.box] if len(split.rows) else None
         calls = set().union(*(f.atoms(sympy.Function) for f in (self.objective, *rows)))
-        self.is_plain = all(isinstance(call, _FUNCTIONS) for call in calls)
-        text = str([self.objective, *rows, self.box])
-        names = [f.__name__ for f in _FUNCTIONS] + ["sqrt", "pi", "inf"]
-        self.names = [n for n in names if n in text or (n in ("sin", "cos") and calls)]
+        self.is_plain = all(isinstance(call, _PLAIN_FUNCTIONS) for call in calls)
 
     def gradient(self, function: Any) -> list[Any]:
         return [function.diff(v) for v in self.x]
@@ -43,41 +52,43 @@ def _scipy(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> li
     def function(value: Any, arguments: str = "x") -> str:
         return f"lambda {arguments}: array({value}, dtype=float)"
 
-    lines = [
-        "import scipy",
-        f"from numpy import {', '.join(sorted({'array', 'inf', *code.names}))}",
-        "from scipy.optimize import Bounds, NonlinearConstraint, minimize"
-        if code.box
-        else "from scipy.optimize import NonlinearConstraint, minimize",
-        "",
+    takes_hessians = name != "slsqp"
+    body = [
         "result = minimize(",
         f"    lambda x: {code.objective},",
         f"    {start.tolist()},",
         f"    method={'SLSQP' if name == 'slsqp' else name!r},",
         f"    jac={function(code.gradient(code.objective))},",
-        *[f"    hess={function(code.hessian(code.objective))},"] * (name != "slsqp"),
-        *([f"    bounds=Bounds({code.box[0]}, {code.box[1]}),"] if code.box else []),
-        "    constraints=[",
     ]
+    if takes_hessians:
+        body.append(f"    hess={function(code.hessian(code.objective))},")
+    if code.box:
+        body.append(f"    bounds=Bounds({code.box[0]}, {code.box[1]}),")
+    body.append("    constraints=[")
     for rows, lower in ((code.equalities, "0"), (code.inequalities, "-inf")):
-        total = sum(sympy.Symbol(f"v[{i}]") * row for i, row in enumerate(rows))
-        if rows:
-            lines += [
-                "        NonlinearConstraint(",
-                f"            {function(rows)}, {lower}, 0,",
-                f"            jac={function(list(map(code.gradient, rows)))},",
-                *[f"            hess={function(code.hessian(total), 'x, v')},"] * (name != "slsqp"),
-                "        ),",
-            ]
-    return [
-        *lines,
-        "    ],",
-        *[f"    options={settings},"] * bool(settings),
+        if not rows:
+            continue
+        body += [
+            "        NonlinearConstraint(",
+            f"            {function(rows)}, {lower}, 0,",
+            f"            jac={function(list(map(code.gradient, rows)))},",
+        ]
+        if takes_hessians:
+            weighted = sum(sympy.Symbol(f"v[{i}]") * row for i, row in enumerate(rows))
+            body.append(f"            hess={function(code.hessian(weighted), 'x, v')},")
+        body.append("        ),")
+    body.append("    ],")
+    if settings:
+        body.append(f"    options={settings},")
+    body += [
         ")",
         'print("scipy", scipy.__version__, result.message)',
         'print("success", result.success, "x", result.x.tolist(), "objective", result.fun)',
         'print("multipliers", result.get("multipliers", result.get("v")))',
     ]
+    classes = "Bounds, NonlinearConstraint" if code.box else "NonlinearConstraint"
+    opening = ["import scipy", f"from scipy.optimize import {classes}, minimize"]
+    return [*opening, *_imports("numpy", body, "array"), *body]
 
 
 def _casadi(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> list[str]:
@@ -85,10 +96,7 @@ def _casadi(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> l
     lower = [0] * len(code.equalities) + [-np.inf] * len(code.inequalities)
     options = {name: settings, "print_time": False}
     box = f", lbx={code.box[0]}, ubx={code.box[1]}" if code.box else ""
-    return [
-        "import casadi",
-        f"from casadi import {', '.join(sorted({'inf', *code.names}))}",
-        "",
+    body = [
         f'x = casadi.SX.sym("x", {len(start)})',
         f"objective = casadi.SX({code.objective})",
         f"constraints = casadi.SX(casadi.vertcat({rows}))",
@@ -99,6 +107,7 @@ def _casadi(code: _Code, start: Array, name: str, settings: dict[str, Any]) -> l
         'print("success", solver.stats()["success"], "x", result["x"], "objective", result["f"])',
         'print("multipliers", result["lam_g"], result["lam_x"])',
     ]
+    return ["import casadi", *_imports("casadi", body), *body]
 
 
 def script(
@@ -107,4 +116,6 @@ def script(
     """None if the problem has a function that the solver's library lacks."""
     code = _Code(problem, bounds)
     write = _casadi if name in ("ipopt", "uno") else _scipy
-    return "\n".join(write(code, start, name, settings)) + "\n" if code.is_plain else None
+    if not code.is_plain:
+        return None
+    return "\n".join(write(code, start, name, settings)) + "\n"

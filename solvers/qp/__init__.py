@@ -14,26 +14,28 @@ from solvers.core.status import Status
 from solvers.qp.active_set import Program
 from solvers.qp.convex import osqp_active_set
 
+# An answer is accepted if its KKT residual is at most this fraction of the terms that form it.
 _ACCURACY = 1e-9
 
 
 @dataclass(frozen=True)
-class Solution:
+class QpSolution:
     step: Array
     multipliers: Array
 
 
 def _stationary_point(program: Program, warm: list[int] | None) -> tuple[Array, Array] | Status:
+    """A KKT point with its multipliers. ``warm`` is the working set to try if it is not convex."""
     if not len(program.bounds):
         return program.stationary_on([]) or Status.UNBOUNDED_SUBPROBLEM
     nearest = nearest_point(program.rows, program.bounds)
     if nearest is None:
         return Status.INFEASIBLE_SUBPROBLEM
-    feasible, duals = nearest
-    if np.linalg.eigvalsh(program.hessian)[0] >= -1e-13 * program.curvature:
+    feasible, multipliers = nearest
+    if program.is_convex:
         warm = osqp_active_set(program, feasible)
     guess = None if warm is None else program.stationary_on(warm)
-    return guess or program.descend(feasible, np.flatnonzero(duals).tolist())
+    return guess or program.descend(feasible, np.flatnonzero(multipliers).tolist())
 
 
 def solve_qp(
@@ -43,7 +45,7 @@ def solve_qp(
     values: Array,
     n_eq: int,
     last_active: Sequence[int] | None = None,
-) -> Solution | Status:
+) -> QpSolution | Status:
     """A stationary point of <g, s> + <Hs, s>/2 subject to values + jacobian @ s (= or <=) 0.
 
     A convex problem goes to OSQP, and its answer is refined on the active set that it finds. An
@@ -56,9 +58,9 @@ def solve_qp(
     with np.errstate(all="ignore"):
         reduction = Reduction(jacobian, values, n_eq)
         basis, origin = reduction.basis, reduction.origin
-        curvature = float(norm(hessian.ravel()))
-        pull = float(norm(gradient) + curvature * norm(origin))
-        if not np.isfinite([pull, curvature, norm(reduction.values)]).all():
+        hessian_scale = float(norm(hessian.ravel()))
+        gradient_scale = float(norm(gradient) + hessian_scale * norm(origin))
+        if not np.isfinite([gradient_scale, hessian_scale, norm(reduction.values)]).all():
             return Status.NON_FINITE
         if not reduction.consistent:
             return Status.INFEASIBLE_SUBPROBLEM
@@ -67,8 +69,8 @@ def solve_qp(
             (gradient + hessian @ origin) @ basis,
             reduction.rows,
             reduction.bounds,
-            curvature,
-            pull,
+            hessian_scale,
+            gradient_scale,
         )
         warm = (
             None
@@ -79,16 +81,16 @@ def solve_qp(
         if isinstance(found, Status):
             return found
         step = reduction.lift(found[0])
-        slope = gradient + hessian @ step
-        y = reduction.multipliers(found[1], slope)
+        gradient_at_step = gradient + hessian @ step
+        y = reduction.multipliers(found[1], gradient_at_step)
         scaled, linearized = y * reduction.lengths, reduction.values + reduction.jacobian @ step
-        tight = (np.arange(len(y)) < n_eq) | (y != 0)
-        accurate = norm(slope + y @ jacobian) <= _ACCURACY * (
-            pull + curvature * norm(step) + abs(scaled).sum()
+        is_active = (np.arange(len(y)) < n_eq) | (y != 0)
+        accurate = norm(gradient_at_step + y @ jacobian) <= _ACCURACY * (
+            gradient_scale + hessian_scale * norm(step) + abs(scaled).sum()
         )
-        feasible = np.where(tight, abs(linearized), linearized) <= _ACCURACY * norm(step)
+        feasible = np.where(is_active, abs(linearized), linearized) <= _ACCURACY * norm(step)
     return (
-        Solution(step, y)
+        QpSolution(step, y)
         if accurate and feasible.all() and np.isfinite(y).all()
         else Status.SUBPROBLEM_FAILED
     )

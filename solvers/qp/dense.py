@@ -1,42 +1,159 @@
-"""Strictly convex subproblems with two-sided rows, by DAQP's dual active-set method."""
+"""Convex quadratic programs with two-sided rows, as the default method poses them.
+
+DAQP's dual active-set method (Arnström, Bemporad and Axehill, 2022) solves nearly all of them. It
+needs a Cholesky factor of the Hessian, and it can cycle. Where it fails, the primal active-set
+method of `solvers.qp.active_set` takes over, so that a failure is not mistaken for infeasibility.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from degen.numerics.arrays import Array
+from degen.numerics.arrays import Array, norm
+from degen.numerics.projection import nearest_point
+from degen.numerics.rank import EPSILON
+from solvers.core.status import Status
+from solvers.qp.active_set import Program
 
 # A row this short is rounding left over from an elimination, and only its bounds are checked.
 _ZERO_ROW = 1e-11
 # DAQP's own tolerances are meant for control, where 1e-6 is enough. At the tightest of ours,
 # rounding can make opposite rows look inconsistent, so the others are tried in turn.
-_FEASIBILITY, _SINGULARITY = (1e-12, 1e-10, 1e-9), 1e-13
-_SOLVED = 1
+_FEASIBILITY_TOLERANCES = (1e-12, 1e-10, 1e-9)
+# DAQP takes its working set for dependent at a pivot below this.
+_DEPENDENT_PIVOT = 1e-13
+# Added to the Hessian's diagonal, this gives a program that DAQP solves, for a feasible start.
+_REGULARISATION = 1e-6
+# Of DAQP's exit flags. The others report cycling, its iteration limit, or an inexact answer.
+_OPTIMAL, _INFEASIBLE, _NOT_POSITIVE_DEFINITE = 1, -1, -5
+
+
+@dataclass(frozen=True)
+class _ScaledProgram:
+    """The program with unit rows, and with a Hessian whose largest entry is 1."""
+
+    hessian: Array
+    gradient: Array
+    rows: Array
+    lower: Array
+    upper: Array
+    tolerance: float
+
+    @property
+    def loosest_tolerance(self) -> float:
+        return max(_FEASIBILITY_TOLERANCES[-1], self.tolerance)
+
+    def is_complementary(self, z: Array, multipliers: Array) -> bool:
+        """Whether z meets every row, and each row with a multiplier is at the bound of its sign."""
+        values = self.rows @ z
+        above, below = values - self.upper, self.lower - values
+        misses = np.concatenate([above, below, -above[multipliers > 0], -below[multipliers < 0]])
+        return bool(misses.max(initial=0) <= self.loosest_tolerance)
+
+
+def _by_daqp(program: _ScaledProgram, **settings: float) -> tuple[Array, Array] | int:
+    """The minimiser and its multipliers, or DAQP's exit flag at the loosest tolerance."""
+    import daqp
+
+    data = program.hessian, program.gradient, program.rows, program.upper, program.lower
+    for tolerance in _FEASIBILITY_TOLERANCES:
+        # Unless eps_prox is 0, DAQP regularises a nearly singular Hessian, and calls the minimiser
+        # of that other program optimal.
+        z, _, flag, info = daqp.solve(
+            *data,
+            primal_tol=max(tolerance, program.tolerance),
+            sing_tol=_DEPENDENT_PIVOT,
+            eps_prox=0,
+            **settings,
+        )
+        if flag == _OPTIMAL and np.isfinite(z).all():
+            return z, info["lam"]
+        if flag == _NOT_POSITIVE_DEFINITE:
+            break
+    return int(flag)
+
+
+def _by_primal_active_set(program: _ScaledProgram) -> tuple[Array, Array] | Status:
+    """Find a feasible point, and descend from it. The Hessian may be singular."""
+    hessian, gradient = program.hessian, program.gradient
+    bounds = np.concatenate([program.upper, -program.lower])
+    if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()) or np.isnan(bounds).any():
+        return Status.NON_FINITE
+    has_bound = bounds < np.inf
+    rows, bounds = np.vstack([program.rows, -program.rows])[has_bound], bounds[has_bound]
+    regularised = _by_daqp(
+        replace(program, hessian=hessian + _REGULARISATION * np.eye(len(gradient)))
+    )
+    if isinstance(regularised, tuple):
+        start, duals = regularised[0], np.concatenate([regularised[1], -regularised[1]])[has_bound]
+    elif nearest := nearest_point(rows, bounds) or nearest_point(
+        rows, bounds + program.loosest_tolerance
+    ):
+        start, duals = nearest
+    else:
+        return Status.INFEASIBLE_SUBPROBLEM
+    # The descent needs a start that meets every row, and that lies exactly on the active ones.
+    bounds = np.where(duals > 0, rows @ start, np.maximum(bounds, rows @ start))
+    one_sided = Program(hessian, gradient, rows, bounds, 1.0, float(norm(gradient)))
+    found = one_sided.descend(start, np.flatnonzero(duals > 0).tolist())
+    if isinstance(found, Status):
+        return found
+    at_upper_and_lower = np.zeros((2, len(program.rows)))
+    at_upper_and_lower.flat[has_bound] = found[1]
+    return found[0], at_upper_and_lower[0] - at_upper_and_lower[1]
+
+
+def _minimiser(program: _ScaledProgram) -> tuple[Array, Array] | Status:
+    found = _by_daqp(program)
+    if isinstance(found, tuple):
+        return found
+    if found == _INFEASIBLE:
+        return Status.INFEASIBLE_SUBPROBLEM
+    if found == _NOT_POSITIVE_DEFINITE:
+        # DAQP refuses a Cholesky pivot below 1e-11. It usually copes with any that is more than
+        # rounding, but then neither its answer nor its claim of infeasibility can be trusted.
+        found = _by_daqp(program, zero_tol=EPSILON)
+        if isinstance(found, tuple) and program.is_complementary(*found):
+            return found
+    return _by_primal_active_set(program)
+
+
+def convex_minimiser(
+    hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array, slack: float
+) -> tuple[Array, Array] | Status:
+    """Minimize <g, z> + <Hz, z>/2 subject to lower <= rows @ z <= upper.
+
+    H must be positive semidefinite. The rows may be dependent or zero, and each may be missed by
+    the distance ``slack``. The result is z with its multipliers, which are positive at an upper
+    bound and negative at a lower one. Without a minimiser it is the status that says why: the
+    program is infeasible, unbounded or not finite, or both methods failed on it.
+    """
+    lengths = np.sqrt((rows * rows).sum(axis=1))
+    kept, multipliers = lengths > _ZERO_ROW, np.zeros(len(rows))
+    if not kept.all():
+        if np.maximum(lower, -upper)[~kept].max() > slack:
+            return Status.INFEASIBLE_SUBPROBLEM
+        rows, lower, upper, lengths = rows[kept], lower[kept], upper[kept], lengths[kept]
+    if not len(gradient):
+        return gradient, multipliers
+    size = hessian.diagonal().max() or 1.0
+    unit_rows = np.ascontiguousarray(rows / lengths[:, None])
+    found = _minimiser(
+        _ScaledProgram(
+            hessian / size, gradient / size, unit_rows, lower / lengths, upper / lengths, slack
+        )
+    )
+    if isinstance(found, Status):
+        return found
+    multipliers[kept] = found[1] * size / lengths
+    return found[0], multipliers
 
 
 def solve_convex(
     hessian: Array, gradient: Array, rows: Array, lower: Array, upper: Array, slack: float
 ) -> tuple[Array, Array] | None:
-    """Minimize <g, z> + <Hz, z>/2 subject to lower <= rows @ z <= upper; z and its multipliers.
-
-    They are positive at an upper bound. A row may be missed by ``slack``. None if there is no z.
-    """
-    import daqp
-
-    lengths = np.sqrt((rows * rows).sum(axis=1))
-    kept, duals = lengths > _ZERO_ROW, np.zeros(len(rows))
-    if not kept.all():
-        if np.maximum(lower, -upper)[~kept].max() > slack:
-            return None
-        rows, lower, upper, lengths = rows[kept], lower[kept], upper[kept], lengths[kept]
-    if not len(gradient):
-        return gradient, duals
-    size = hessian.diagonal().max()
-    unit_rows = np.ascontiguousarray(rows / lengths[:, None])
-    program = hessian / size, gradient / size, unit_rows, upper / lengths, lower / lengths
-    for tol in _FEASIBILITY:
-        z, _, flag, info = daqp.solve(*program, primal_tol=max(tol, slack), sing_tol=_SINGULARITY)
-        if flag == _SOLVED and np.isfinite(z).all():
-            duals[kept] = info["lam"] * size / lengths
-            return z, duals
-    return None
+    """The result of `convex_minimiser`, or None, for a caller that need not know why."""
+    found = convex_minimiser(hessian, gradient, rows, lower, upper, slack)
+    return None if isinstance(found, Status) else found

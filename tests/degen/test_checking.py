@@ -1,9 +1,13 @@
 """check and fuzz, on solvers with one planted bug each."""
 
 import json
+import re
+import shutil
+from importlib import metadata
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import degen
@@ -24,6 +28,13 @@ def flipped(problem, x0):
 def counts_rows(problem, x0):
     return {"claim": "infeasible"} if problem.n_eq > problem.n else sound(problem, x0)
 
+def logs_sizes(problem, x0):
+    if problem.n_eq <= problem.n:
+        return {"claim": "gave up"}
+    with open("sizes", "a") as log:
+        print([problem.n, len(problem.labels)], file=log)
+    return {"claim": "infeasible"}
+
 def fragile(problem, x0):
     if problem.n_ineq:
         raise NotImplementedError("no inequalities")
@@ -31,6 +42,12 @@ def fragile(problem, x0):
         time.sleep(60) if problem.n_eq else os._exit(3)
     return x0 if problem.n_eq else 1 / problem.n_eq
 """
+BEYOND_ROUNDING = (
+    "slsqp succeeds on an unbounded problem",
+    "slsqp returns the multipliers of another point",
+    "trust constr succeeds on an unbounded problem",
+    "trust constr raises on an unbounded problem",
+)
 FEW = ["surplus-equalities", "square-system", "burkehan"]
 ONLY = [word for name in FEW for word in ("-p", name)]
 
@@ -55,13 +72,18 @@ def test_crashes_hangs_and_refusals(check):
     assert any("ZeroDivisionError" in defect["cause"] for defect in found["defects"])
 
 
-def test_the_files_repeat_a_defect(check, python):
+def test_the_files_repeat_a_defect(check, python, tmp_path):
     words = ("--out", "bugs", "--junit", "j.xml", "--report", "r.html", "--json", "-j", 1)
     code, output, _ = check("counts_rows", *ONLY, *words)
     (defect,) = json.loads(output)["defects"]
     assert (code, defect["kind"], defect["problem"]) == (1, "false infeasibility", FEW[0])
     assert degen.load(defect["file"]).start.tolist() == defect["start"]
     assert "false infeasibility" in python(defect["script"]).stdout
+    assert str(tmp_path) not in Path(defect["script"]).read_text()
+    (tmp_path / "moved").mkdir()
+    for name in ("bugs", "planted.py"):
+        shutil.move(name, "moved")
+    assert "false infeasibility" in python(Path("moved", defect["script"])).stdout
     suite = ElementTree.parse("j.xml").find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("4", "1")
     page = Path("r.html").read_text()
@@ -100,12 +122,16 @@ def test_a_bad_baseline_is_left_alone(check, text, message):
     assert message in errors
 
 
-def test_fuzz_shrinks_a_defect(check):
-    code, output, _ = check("counts_rows", "--seconds", 6, "--json", "-o", "bugs", command="fuzz")
+def test_fuzz_shrinks_a_defect(check, counted_clock):
+    words = ("--seconds", 300, "--seed", 1, "--json", "-o", "bugs")
+    code, output, _ = check("logs_sizes", *words, command="fuzz")
     (defect,) = json.loads(output)["defects"]
     problem = degen.load(defect["file"])
     assert (code, defect["kind"]) == (1, "false infeasibility")
-    assert problem.n_eq > problem.n
+    # No smaller program has more equalities than variables, and the first that was met is larger.
+    assert (problem.n, problem.n_eq, problem.n_ineq) == (1, 2, 0)
+    first = json.loads(Path("sizes").read_text().splitlines()[0])
+    assert first > [1, 2]
     assert not Path(".hypothesis").exists()
 
 
@@ -118,6 +144,16 @@ def test_an_outside_solvers_script_needs_no_degen(solver, python):
     script = own_script(Solver.of(solver), problem, degen.random_start(problem, seed=1).x / 10)
     assert "degen" not in script
     assert "success True" in python("-c", script).stdout
+
+
+@pytest.mark.parametrize("solver", ["trust-constr", "ipopt"])
+def test_a_script_defines_what_only_the_derivatives_use(solver, python):
+    from degen.running.lookup import Solver, own_script
+
+    pytest.importorskip("casadi")
+    problem = degen.Problem("a^(3/2) - a + 2^b - exp(1)*b", [], ["1/4 - a"])
+    run = python("-c", own_script(Solver.of(solver), problem, np.ones(2)))
+    assert "success True" in run.stdout, run.stderr
 
 
 def test_every_trait_has_cases_and_can_be_skipped():
@@ -140,8 +176,13 @@ def test_each_case_can_be_written_as_a_file(tmp_path):
 def test_the_page_of_findings_has_its_script(python):
     root = Path(__file__).parents[2]
     lines = python(str(root / "benchmarks" / "findings.py")).stdout.splitlines()[1:]
-    rows = [
-        line for line in (root / "docs" / "findings.md").read_text().splitlines() if line[:1] == "|"
-    ]
+    page = (root / "docs" / "findings.md").read_text()
+    rows = [line for line in page.splitlines() if line[:1] == "|"]
     assert len(lines) == len(rows) - 2
-    assert all("occur" in line or "not run" in line for line in lines)
+    states = [re.match(r"[a-z ]+: (occurs|does not occur|not run) \(", line)[1] for line in lines]
+    # With the release that the page names, a finding must occur unless rounding decides it.
+    if f"scipy {metadata.version('scipy')}" in page:
+        for line, state in zip(lines, states, strict=True):
+            if line.startswith(BEYOND_ROUNDING):
+                assert state == "occurs", line
+    assert sum(line.startswith(BEYOND_ROUNDING) for line in lines) == len(BEYOND_ROUNDING)

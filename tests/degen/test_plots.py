@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -39,3 +41,20 @@ def test_profiles_and_maps(ax):
     assert list(ax.lines[0].get_ydata()) == [0.5, 0.5, 0.9, 0.9]
     with pytest.raises(ValueError, match=r"shape \(3, 2\)"):
         plots.iteration_map([0, 1], [0, 1, 2], np.ones((2, 3)), ax=ax)
+
+
+@pytest.mark.parametrize("name", ["_core:solve", r"ampl:$HOME/\nowhere$"])
+def test_a_solvers_name_is_plain_text(name):
+    figure, (first, second) = plots.new_figure(1, 2)
+    first.plot([1, 2], label="the user's line")
+    plots.performance_profiles({name: Profile((1, 4), (0.5, 0.9))}, ax=first)
+    plots.convergence(degen.get("is09-4.18"), {name: [[1], [0]]}, ax=second)
+    figure.draw_without_rendering()
+    assert (legend(first), legend(second)) == (["the user's line", name], [name])
+
+
+def test_multipliers_are_named_by_position_whatever_their_constraints_are_called(ax):
+    problem = degen.load(Path(__file__).parents[1] / "stored/tables.toml")
+    plots.dual_trajectories(problem, [np.eye(5)], coordinates=(0, 4), ax=ax)
+    last = 5 - problem.n_eq
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$\lambda_{1}$", rf"$\mu_{{{last}}}$")

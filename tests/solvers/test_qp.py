@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from solvers import Status
-from solvers.qp import Solution, solve_qp
+from solvers.qp import QpSolution, solve_qp
 
 
 def kkt_points(hessian, gradient, rows, values, n_eq):
@@ -30,7 +30,7 @@ def kkt_points(hessian, gradient, rows, values, n_eq):
 
 
 def assert_kkt(answer, hessian, gradient, rows, values, n_eq):
-    assert isinstance(answer, Solution), answer
+    assert isinstance(answer, QpSolution), answer
     linearized, y = values + rows @ answer.step, answer.multipliers
     errors = [
         *(gradient + hessian @ answer.step + y @ rows),
@@ -85,10 +85,15 @@ def test_against_enumeration(capfd, seed, kind, scaled):
             < min(oracle, default=0) - 10
         )
         return
-    assert isinstance(answer, Solution), answer
+    assert isinstance(answer, QpSolution), answer
     step = answer.step / length
     assert_kkt(
-        Solution(step, answer.multipliers * weights / length), hessian, gradient, rows, values, n_eq
+        QpSolution(step, answer.multipliers * weights / length),
+        hessian,
+        gradient,
+        rows,
+        values,
+        n_eq,
     )
     assert min(abs(step @ gradient + step @ hessian @ step / 2 - value) for value in oracle) < 1e-7
 
