@@ -13,17 +13,21 @@ from degen.collection.edge_cases import edge_cases
 from degen.collection.starts import Start, random_start
 from degen.errors import UnknownName
 from degen.kkt.measures import max_violation
+from degen.kkt.scaling import unit_rows
 from degen.model.problem import Problem
+from degen.numerics.rank import ROUNDING, SVD
 
 # Two starts find most of what ten do, and keep a check within a minute.
 STARTS = 2
+# A constant of this size in a formula gives its problem the trait "huge-constants".
 _HUGE = 1e8
 
 
 def _has_dependent_equalities(problem: Problem, _: object) -> bool:
+    """Whether their gradients are dependent at a random point, and so almost everywhere."""
     point = np.random.default_rng(0).uniform(1, 2, problem.n)
     rows = np.nan_to_num(problem.jacobian(point)[: problem.n_eq])
-    return bool(problem.n_eq and np.linalg.matrix_rank(rows) < problem.n_eq)
+    return SVD(unit_rows(rows)[0], ROUNDING).rank < problem.n_eq
 
 
 def _has_empty_rows(problem: Problem, _: object) -> bool:
@@ -47,7 +51,7 @@ TRAITS: dict[str, Callable[[Problem, np.ndarray], object]] = {
     "dependent-equalities": _has_dependent_equalities,
     "empty-rows": _has_empty_rows,
     "huge-constants": _has_huge_constants,
-    "feasible-start": lambda p, x: p.labels and not max_violation(p.constraints(x), p.n_eq),
+    "feasible-start": lambda p, x: p.labels and max_violation(p.constraints(x), p.n_eq) == 0,
     "vanishing-gradients": lambda p, x: (
         not (p.gradient(x).any() and p.jacobian(x).any(axis=1).all())
     ),
@@ -80,7 +84,7 @@ class Case:
 
 
 def all_cases(skip: Iterable[str] = (), seed: int = 0, edition: int | None = None) -> list[Case]:
-    """Without those that have a trait, a problem or a name in ``skip``."""
+    """The cases of `degen check`, but for those whose trait, problem or name is in ``skip``."""
     cases = [Case.of(problem) for problem in edge_cases()]
     solvable = collection.problems("all", edition=edition)
     for problem in (*collection.problems(collection.UNSOLVABLE), *solvable):

@@ -6,14 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degen.kkt.measures import violation
+from degen.kkt.projection import least_squares_step
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 
 # Newton's method gains only a constant factor a step on a squared or cubed constraint.
 _STEPS = 80
-# The window is this many times as wide as what it must show. A point has arrived at a step of the
-# second share of a cell, if its violation has fallen to the third share of the grid's median.
-_MARGIN, _ARRIVED, _MET = 2.0, 1e-3, 1e-8
+# The window is this many times as wide as what it must show.
+_MARGIN = 2.0
+# A point has reached the feasible set if its last step is at most this fraction of a cell,
+_LAST_STEP = 1e-3
+# and its violation has fallen to this fraction of the median violation on the grid.
+_VIOLATION_LEFT = 1e-8
+# A point on the window's edge may lie outside it by this fraction, from rounding.
+_EDGE_ROUNDING = 1e-8
 _COLUMNS, _ROWS = 61, 21
 _LEGEND = "# feasible, S solution, T trap"
 
@@ -28,35 +35,26 @@ class Picture:
     traps: Array
 
 
-def _residuals(problem: Problem, points: Array) -> Array:
-    values = problem.constraints(points)
-    return np.where((values > 0) | (np.arange(values.shape[1]) < problem.n_eq), values, 0)
-
-
 def _projected(problem: Problem, points: Array, cell: float) -> Array:
-    """Gauss-Newton steps from each point, so that curves and single points show too."""
+    """The feasible points that Gauss-Newton steps reach, so that curves and single points show."""
     if not problem.labels:
         return points
-    excess = abs(_residuals(problem, points))
-    size = np.median(excess[excess > 0].tolist() or [1.0])
+    at_first = violation(problem.constraints(points), problem.n_eq)
+    median = np.median(at_first[at_first > 0].tolist() or [1.0])
     for _ in range(_STEPS):
-        values = _residuals(problem, points)
-        rows = problem.jacobian(points) * (values != 0)[..., None]
-        lengths = np.maximum(np.linalg.norm(rows, axis=2), np.finfo(float).tiny)
-        rows, gaps = (
-            np.nan_to_num(a, posinf=0, neginf=0)
-            for a in (rows / lengths[..., None], values / lengths)
-        )
-        steps = (np.linalg.pinv(rows) @ gaps[..., None])[..., 0]
-        points = points - steps
-    has_arrived = abs(steps).max(axis=1) <= _ARRIVED * cell
-    return np.asarray(
-        points[has_arrived & (abs(_residuals(problem, points)).max(axis=1) <= _MET * size)]
-    )
+        values = problem.constraints(points)
+        steps = least_squares_step(values, problem.jacobian(points), problem.n_eq)
+        points = points + steps
+    at_last = violation(problem.constraints(points), problem.n_eq).max(axis=1)
+    has_stopped = abs(steps).max(axis=1) <= _LAST_STEP * cell
+    return np.asarray(points[has_stopped & (at_last <= _VIOLATION_LEFT * median)])
 
 
 def picture(problem: Problem, columns: int, rows: int) -> Picture:
-    """Around the first solution, the other solutions and the traps; else around the start."""
+    """Sample a window that is centred on the first solution, and holds the others and the traps.
+
+    Without a known solution, the window is centred on the start.
+    """
     if problem.n != 2:
         raise ValueError(
             f"only a problem of two variables is drawn; {problem.name} has {problem.n}"
@@ -77,7 +75,7 @@ def picture(problem: Problem, columns: int, rows: int) -> Picture:
         feasible = _projected(problem, grid, 2 * half / columns)
     return Picture(
         window,
-        feasible[(abs(feasible - shown[0]) <= half * (1 + _MET)).all(axis=1)],
+        feasible[(abs(feasible - shown[0]) <= half * (1 + _EDGE_ROUNDING)).all(axis=1)],
         solutions,
         traps,
     )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib
 import importlib.util
 import inspect
-import json
 import os
 import re
 import sys
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from degen.errors import MissingExtra, UnknownName
+from degen.formats.options import parse_options
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.running.executables import PREFIX, Executable
@@ -36,35 +36,19 @@ def solver_names() -> list[str]:
     return sorted(metadata.entry_points(group=GROUP).names)
 
 
-def parse_options(pairs: list[str]) -> dict[str, Any]:
-    """Read name=value texts. A value is a JSON number or boolean if it can be, and else text."""
-    options = {}
-    for pair in pairs:
-        name, equals, text = (part.strip() for part in pair.partition("="))
-        if not equals or not name:
-            raise ValueError(f"write an option as name=value; got {pair!r}")
-        try:
-            value = json.loads(
-                {"True": "true", "False": "false", "inf": "Infinity"}.get(text, text)
-            )
-        except ValueError:
-            value = text
-        options[name.replace("-", "_")] = value
-    return options
-
-
 def _from_module(spec: str, folder: str) -> Any:
     module, _, attribute = spec.partition(":")
     top = module.partition(".")[0]
     # The user's folder goes first only if it holds this module: it may also hold a `solvers`.
-    here = Path(folder, top).is_dir() or Path(folder, f"{top}.py").is_file()
+    is_here = Path(folder, top).is_dir() or Path(folder, f"{top}.py").is_file()
     if folder not in sys.path:
-        sys.path.insert(0 if here and importlib.util.find_spec(top) else len(sys.path), folder)
+        must_hide_another = is_here and importlib.util.find_spec(top)
+        sys.path.insert(0 if must_hide_another else len(sys.path), folder)
     return reduce(getattr, attribute.split("."), importlib.import_module(module))
 
 
 def _names_executable(spec: str, folder: str) -> bool:
-    """A module of the user's may be named ampl."""
+    """Whether this is ampl:EXECUTABLE, and not a function in a user's module named ampl."""
     return spec.startswith(PREFIX) and not Path(folder, "ampl.py").is_file()
 
 
@@ -164,7 +148,10 @@ def load_solver(name: str, folder: str | os.PathLike[str] = ".") -> Callable[...
 
 
 def own_script(solver: Solver, problem: Problem, start: Array) -> str | None:
-    """A solver's function may have ``script(problem, x0, **options)``, which gives Python text."""
+    """A Python script that repeats the run without degen, or None if the solver offers none.
+
+    A solver offers one through the attribute ``script(problem, x0, **options)`` of its function.
+    """
     function = _resolve(str(solver.source), solver.folder)
     options = function.keywords if isinstance(function, partial) else {}
     write = getattr(getattr(function, "func", function), "script", None)

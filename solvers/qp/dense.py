@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from degen.numerics.arrays import Array, norm
-from degen.numerics.projection import nearest_point
+from degen.numerics.nearest_point import nearest_point
 from degen.numerics.rank import EPSILON
 from solvers.core.status import Status
 from solvers.qp.active_set import Program
@@ -130,6 +130,8 @@ def convex_minimiser(
     bound and negative at a lower one. Without a minimiser it is the status that says why: the
     program is infeasible, unbounded or not finite, or both methods failed on it.
     """
+    # This runs in every SQP step. `kkt.scaling.unit_rows` takes several times as long, to guard
+    # against an underflow and an overflow that the caller's scaled rows do not come near.
     lengths = np.sqrt((rows * rows).sum(axis=1))
     kept, multipliers = lengths > _ZERO_ROW, np.zeros(len(rows))
     if not kept.all():
