@@ -46,7 +46,7 @@ if __name__ == "__main__":
             "solver",
             *map(str, ACCURACIES),
             "claimed",
-            "inaccurate",
+            "KKT only",
             "false",
             "lost",
             "iterations",

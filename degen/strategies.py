@@ -32,6 +32,10 @@ __all__ = [
 ]
 
 _SEEDS = st.integers(0, 2**32 - 1)
+# With this many extra chances, three quarters of the convex programs are solvable.
+_EXTRA_SOLVABLE = 5
+# A multiplier is drawn as the projection of a point from the box of this half-width.
+_MULTIPLIER_RADIUS = 10.0
 
 
 def _vectors(size: int, radius: float) -> st.SearchStrategy[Array]:
@@ -164,9 +168,12 @@ def convex_programs(
         raise UnknownName("outcome", outcome, convex.OUTCOMES)
     # All draws have a fixed size, so that shrinking one never changes the meaning of another.
     small, place = st.integers(-3, 3), st.integers(0, 5)
-    outcome = draw(st.sampled_from([*outcomes, *["solvable"] * 5 * ("solvable" in outcomes)]))
+    extra_chances = ["solvable"] * _EXTRA_SOLVABLE if "solvable" in outcomes else []
+    outcome = draw(st.sampled_from([*outcomes, *extra_chances]))
+    # A variable is kept unless its draw is 0. An unbounded program gets one more of its own.
     chosen = draw(st.tuples(*[st.integers(0, 3)] * max_n))
-    kept = [j for j in range(max_n) if chosen[j]][: max_n - (outcome == "unbounded")] or [0]
+    most = max_n - 1 if outcome == "unbounded" else max_n
+    kept = [j for j in range(max_n) if chosen[j]][:most] or [0]
 
     def of_the_kept(entries: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(entries[j] for j in kept)
@@ -233,7 +240,7 @@ def starts_near_solution(problem: Problem, *, radius: float = 0.01) -> st.Search
     anchors = (
         _vectors(size, 0.0)
         if multipliers.is_empty
-        else _vectors(size, 10.0).map(multipliers.project)
+        else _vectors(size, _MULTIPLIER_RADIUS).map(multipliers.project)
     )
     return _starts_near(problem, anchors, radius)
 
@@ -260,7 +267,9 @@ def starts_near_critical(problem: Problem, *, radius: float = 0.01) -> st.Search
         )
     if critical.points:
         return _starts_near(problem, st.sampled_from(critical.points).map(np.asarray), radius)
-    return _starts_near(problem, _vectors(len(problem.labels), 10.0).map(critical.project), radius)
+    return _starts_near(
+        problem, _vectors(len(problem.labels), _MULTIPLIER_RADIUS).map(critical.project), radius
+    )
 
 
 def cone_starts(

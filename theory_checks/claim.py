@@ -36,12 +36,12 @@ def control(description: str, cases: Cases | None = None, **changes: Any) -> Con
 
 @dataclass(frozen=True)
 class Check:
-    """``measure`` returns one value for each entry of ``expected``, as a tuple if there are
-    several.
+    """One measurement of a claim, with the values that it must give.
 
+    ``measure`` returns one value for each entry of ``expected``, as a tuple if there are several.
     It runs on each drawn case, or once if there are none. A statistical measurement gets a
-    ``seed`` and a number of ``starts``. Its runs must reach the ``situations``. Each of the
-    ``witnesses`` builds a case that is measured before the drawn ones, so that they always do.
+    ``seed`` and a number of ``starts``. The solvers' runs must reach the ``situations``. Each of
+    the ``witnesses`` builds a fixed case that does, which is measured before the drawn ones.
     """
 
     kind: Kind
@@ -60,6 +60,7 @@ class Check:
         return " ".join((inspect.getdoc(self.measure) or "").split())
 
     def controlled(self) -> Check:
+        """This check as its negative control changes it, so that it must fail."""
         change = self.control
         return replace(
             self,

@@ -18,6 +18,13 @@ from theory_checks import situations
 DIGITS = 80
 # Two scales far inside every neighbourhood of the theory, and far above rounding.
 SCALES = ("1e-10", "1e-14")
+# An error below this has vanished: all but 15 of the working digits are 0.
+_VANISHED = 10.0 ** (15 - DIGITS)
+# An order of convergence is read at the first error below this.
+_ASYMPTOTIC = 1e-12
+# Added to a quantity before its growth is measured, so that one which is 0 does not grow.
+_GROWTH_FLOOR = 1e-6
+_BISECTIONS = 24
 
 
 def run(
@@ -54,7 +61,7 @@ def step_size(
 def unit_step_threshold(problem: degen.Problem, start: Any) -> float:
     """The largest Armijo constant with which the solver takes the unit step, by bisection."""
     low, high = 0.0, 1.0
-    for _ in range(24):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         accepted = step_size(problem, start, armijo=middle, descent=1e-300, digits=None) == 1
         low, high = (middle, high) if accepted else (low, middle)
@@ -75,23 +82,23 @@ def gap(observed: Any, expected: Any) -> Any:
 
 
 def last_ratio(errors: Sequence[Any] | Array) -> Any:
-    """0 if the error has vanished, to the working precision."""
-    return 0.0 if errors[-1] < 10.0 ** (15 - DIGITS) else errors[-1] / errors[-2]
+    """The last error over the one before it; 0 if it has vanished to the working precision."""
+    return 0.0 if errors[-1] < _VANISHED else errors[-1] / errors[-2]
 
 
 def order(errors: Sequence[Any] | Array) -> Any:
     """log e[k+1] / log e[k] at the first error below 1e-12: 1 if none, inf if it vanishes."""
     for k, error in enumerate(errors):
-        if error < 10.0 ** (15 - DIGITS):
+        if error < _VANISHED:
             return math.inf
-        if k and errors[k - 1] < 1e-12:
+        if k and errors[k - 1] < _ASYMPTOTIC:
             return mpmath.log(error) / mpmath.log(errors[k - 1])
     return 1.0
 
 
 def growth(quantity: Callable[[Any], Any]) -> Any:
     """By how much a quantity grows as its scale shrinks 10,000 times; at most 1 if it is O(1)."""
-    coarse, fine = (quantity(mpmath.mpf(scale)) + 1e-6 for scale in SCALES)
+    coarse, fine = (quantity(mpmath.mpf(scale)) + _GROWTH_FLOOR for scale in SCALES)
     return fine / coarse
 
 

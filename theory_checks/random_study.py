@@ -11,29 +11,32 @@ import numpy as np
 import degen
 import solvers
 from degen.numerics.arrays import Array, norm
+from degen.numerics.rank import COMPUTED, SVD
 
 DUAL_CHOICES = ("least-squares", "near-critical", "adjusted")
 _MAX_CANDIDATES = 1000
+_START_DISTANCE = 0.1
+_CRITICAL_EIGENVALUE = 1e-5
+# A run has converged to the solution 0 if it ends this near.
+_AT_THE_ORIGIN = 1e-5
 
 
 def sphere(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Points of length 0.1."""
+    """Random points at the distance of the starts from 0."""
     points = rng.normal(size=(count, size))
-    return np.asarray(0.1 * points / norm(points)[:, None])
+    return np.asarray(_START_DISTANCE * points / norm(points)[:, None])
 
 
 def is_critical(problem: degen.Problem, x: Array, y: Array) -> bool:
-    """The Hessian, reduced to the kernel of h'(0), has an eigenvalue of size at most 1e-5."""
-    _, values, rows = np.linalg.svd(problem.jacobian(np.zeros(problem.n)))
-    tangents = rows[np.count_nonzero(values > 1e-8) :]
-    return bool(
-        abs(np.linalg.eigvalsh(tangents @ problem.hessian(x, y) @ tangents.T)).min() <= 1e-5
-    )
+    """The Hessian, reduced to the kernel of h'(0), has an eigenvalue that is nearly 0."""
+    tangents = SVD(problem.jacobian(np.zeros(problem.n)), COMPUTED).kernel
+    eigenvalues = np.linalg.eigvalsh(tangents.T @ problem.hessian(x, y) @ tangents)
+    return bool(abs(eigenvalues).min() <= _CRITICAL_EIGENVALUE)
 
 
 def reached_origin(x: Array) -> Any:
     with np.errstate(over="ignore"):
-        return norm(x) <= 1e-5
+        return norm(x) <= _AT_THE_ORIGIN
 
 
 def screened(n: int, n_eq: int, rank: int, seed: int) -> Iterator[tuple[degen.Problem, Array]]:
@@ -53,7 +56,10 @@ def screened(n: int, n_eq: int, rank: int, seed: int) -> Iterator[tuple[degen.Pr
 
 
 def least_squares_multiplier(problem: degen.Problem, x: Array) -> Array:
-    """The first term of the adjusted multiplier, fis20 (3.3)."""
+    """The first term of the adjusted multiplier, fis20 (3.3), for one point or for a batch.
+
+    It is the paper's formula as printed, and shares no code with the solvers that it starts.
+    """
     return np.asarray(
         -(problem.gradient(x)[..., None, :] @ np.linalg.pinv(problem.jacobian(x)))[..., 0, :]
     )

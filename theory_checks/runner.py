@@ -62,10 +62,11 @@ class Outcome:
 
 
 class _Mismatch(AssertionError):
-    pass
+    """A measurement is not as expected."""
 
 
 def _spread(values: list[Any]) -> str:
+    """The range of some numbers, or else the first three distinct values."""
     if all(isinstance(v, numbers.Real) and not isinstance(v, bool | sympy.Basic) for v in values):
         floats = np.array([float(v) for v in values])
         return " to ".join(
@@ -77,7 +78,10 @@ def _spread(values: list[Any]) -> str:
 
 
 class Trial:
-    """One run of one check."""
+    """One run of one check over all its cases, which takes place when the object is made.
+
+    ``values`` has the measurements of each case. After a failure, ``case`` is the shrunk case.
+    """
 
     def __init__(self, check: Check, examples: int, seed: int, *, shrink: bool = True) -> None:
         self.check = check
@@ -94,7 +98,9 @@ class Trial:
             if check.cases is None:
                 self._measure({"seed": seed, "starts": starts} if check.starts else {})
             else:
-                phases = [hypothesis.Phase.generate, *([hypothesis.Phase.shrink] if shrink else [])]
+                phases = [hypothesis.Phase.generate]
+                if shrink:
+                    phases.append(hypothesis.Phase.shrink)
                 settings = hypothesis.settings(
                     max_examples=examples,
                     database=None,

@@ -15,7 +15,10 @@ from degen.model.problem import Problem
 
 
 def fingerprint(problem: Problem) -> str:
-    """Values at two fixed points. Every results file has these, and newer ones a `digest` too."""
+    """A weighted sum of the problem's functions at each of two fixed points, as text.
+
+    Every results file has these sums, and all but the first release's have a `digest` too.
+    """
     x = np.sqrt(np.arange(2, problem.n + 2)) * np.array([[0.37], [-1.3]])
     values = np.column_stack([problem.objective(x), problem.constraints(x)])
     return " ".join(

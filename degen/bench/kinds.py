@@ -38,7 +38,10 @@ class Tally:
 
 
 def _kinds(name: str, stored: str, problem: Problem | None, solved: ResultRow | None) -> list[str]:
-    """From the collection's tags, or else from the analysis of a verified answer."""
+    """A problem's kinds: from the collection's tags, or else from the analysis of a verified run.
+
+    ``stored`` is its fingerprint in the results file, and ``problem`` the problem if it is at hand.
+    """
     plain, _, seed = name.partition("~")
     with contextlib.suppress(ValueError):
         # A user's file may have the name of one of ours. A disguise changes no kind.

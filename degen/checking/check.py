@@ -11,7 +11,7 @@ from degen.running.execution import Progress, results
 from degen.running.lookup import Solver, load
 from degen.running.solver_runs import solver_job
 
-# Each case has a few variables, and the slowest established solver needs a third of this.
+# In seconds. Each case has a few variables, and the slowest established solver needs a third of it.
 TIME_LIMIT = 20.0
 
 

@@ -30,7 +30,7 @@ TIME_LIMIT = 5.0
 _EXAMPLES = 400
 # Shrinking is bounded by runs, so that a seed repeats it; a hang costs the time limit each time.
 _SHRINKING_RUNS, _SHRINKING_HANGS = 400, 2
-# It may outlast the time given by this share.
+# Shrinking may outlast the time given by this share.
 _OVERTIME = 0.25
 _SETTINGS = hypothesis.settings(
     max_examples=_EXAMPLES,
@@ -65,7 +65,8 @@ class Fuzzer:
         key = tuple(formulas.graph.nodes), formulas.roots, formulas.n_eq, case.start.x.tobytes()
         if key not in self._judged:
             spent = time.monotonic() - self._begun
-            if spent > self._seconds * (1 + _OVERTIME * bool(self._hunted)):
+            overtime = _OVERTIME if self._hunted else 0
+            if spent > self._seconds * (1 + overtime):
                 raise _OutOfTime
             if (self._hunted and self._runs_left <= 0) or (self._skip and self._skip & case.traits):
                 return None

@@ -140,14 +140,15 @@ def show(
     if json:
         print_json(facts)
         return
-    rows = [
-        (problem.name, problem.source),
-        *[("aliases", ", ".join(problem.aliases))] * bool(problem.aliases),
-        *[("twins", ", ".join(problem.twins))] * bool(problem.twins),
-        *[("multiplicity", str(problem.multiplicity))] * bool(problem.multiplicity),
-        *[(problem.notes.outcome or "degenerate", problem.degeneracy)] * bool(problem.degeneracy),
-        ("", ""),
-    ]
+    optional = {
+        "aliases": ", ".join(problem.aliases),
+        "twins": ", ".join(problem.twins),
+        "multiplicity": str(problem.multiplicity or ""),
+        problem.notes.outcome or "degenerate": problem.degeneracy,
+    }
+    rows = [(problem.name, problem.source)]
+    rows += [(heading, text) for heading, text in optional.items() if text]
+    rows.append(("", ""))
     rows += [("variables", ", ".join(facts["variables"])), ("minimize", facts["objective"])]
     rows += zip(problem.labels, problem.constraint_texts, strict=True)
     for solution in problem.solutions:
@@ -156,7 +157,8 @@ def show(
             f"{'isolated' if solution.is_isolated else 'not isolated'}"
         )
         rows += [("", ""), ("solution", kind), *solution.summary().items()]
-    rows += [("", "")] * bool(problem.solution_pieces)
+    if problem.solution_pieces:
+        rows.append(("", ""))
     rows += [
         (f"also {'global' if piece.is_global else 'local'}", str(piece))
         for piece in problem.solution_pieces

@@ -22,6 +22,8 @@ _ZERO_ROW = 1e-11
 # DAQP's own tolerances are meant for control, where 1e-6 is enough. At the tightest of ours,
 # rounding can make opposite rows look inconsistent, so the others are tried in turn.
 _FEASIBILITY_TOLERANCES = (1e-12, 1e-10, 1e-9)
+# A long z may miss its rows by more, up to this fraction of its largest entry.
+_RELATIVE_MISS = 1e-12
 # DAQP takes its working set for dependent at a pivot below this.
 _DEPENDENT_PIVOT = 1e-13
 # Added to the Hessian's diagonal, this gives a program that DAQP solves, for a feasible start.
@@ -39,40 +41,50 @@ class _ScaledProgram:
     rows: Array
     lower: Array
     upper: Array
-    tolerance: float
+    slack: float
 
     @property
     def loosest_tolerance(self) -> float:
-        return max(_FEASIBILITY_TOLERANCES[-1], self.tolerance)
+        return max(_FEASIBILITY_TOLERANCES[-1], self.slack)
 
     def is_complementary(self, z: Array, multipliers: Array) -> bool:
         """Whether z meets every row, and each row with a multiplier is at the bound of its sign."""
         values = self.rows @ z
-        above, below = values - self.upper, self.lower - values
-        misses = np.concatenate([above, below, -above[multipliers > 0], -below[multipliers < 0]])
-        return bool(misses.max(initial=0) <= self.loosest_tolerance)
+        least = np.where(multipliers > 0, self.upper, self.lower)
+        greatest = np.where(multipliers < 0, self.lower, self.upper)
+        miss = np.maximum(least - values, values - greatest).max(initial=0)
+        return bool(miss <= self.loosest_tolerance or miss <= _RELATIVE_MISS * abs(z).max())
 
 
-def _by_daqp(program: _ScaledProgram, **settings: float) -> tuple[Array, Array] | int:
-    """The minimiser and its multipliers, or DAQP's exit flag at the loosest tolerance."""
+def _daqp(
+    program: _ScaledProgram, tolerance: float, **settings: float
+) -> tuple[Array, Array] | int:
+    """DAQP's minimiser and multipliers at this feasibility tolerance, or else its exit flag."""
     import daqp
 
-    data = program.hessian, program.gradient, program.rows, program.upper, program.lower
-    for tolerance in _FEASIBILITY_TOLERANCES:
-        # Unless eps_prox is 0, DAQP regularises a nearly singular Hessian, and calls the minimiser
-        # of that other program optimal.
-        z, _, flag, info = daqp.solve(
-            *data,
-            primal_tol=max(tolerance, program.tolerance),
-            sing_tol=_DEPENDENT_PIVOT,
-            eps_prox=0,
-            **settings,
-        )
-        if flag == _OPTIMAL and np.isfinite(z).all():
-            return z, info["lam"]
-        if flag == _NOT_POSITIVE_DEFINITE:
-            break
-    return int(flag)
+    z, _, flag, info = daqp.solve(
+        program.hessian,
+        program.gradient,
+        program.rows,
+        program.upper,
+        program.lower,
+        primal_tol=max(tolerance, program.slack),
+        sing_tol=_DEPENDENT_PIVOT,
+        # Otherwise DAQP regularises a nearly singular Hessian, and calls the result optimal.
+        eps_prox=0,
+        **settings,
+    )
+    return (z, info["lam"]) if flag == _OPTIMAL and np.isfinite(z).all() else int(flag)
+
+
+def _is_infeasible(program: _ScaledProgram) -> bool:
+    """Whether DAQP finds no feasible point with the identity for a Hessian.
+
+    It measures the rows in the metric of the Hessian, in which independent ones may look dependent.
+    """
+    n = len(program.gradient)
+    projection = replace(program, hessian=np.eye(n), gradient=np.zeros(n))
+    return _daqp(projection, _FEASIBILITY_TOLERANCES[-1]) == _INFEASIBLE
 
 
 def _by_primal_active_set(program: _ScaledProgram) -> tuple[Array, Array] | Status:
@@ -83,8 +95,9 @@ def _by_primal_active_set(program: _ScaledProgram) -> tuple[Array, Array] | Stat
         return Status.NON_FINITE
     has_bound = bounds < np.inf
     rows, bounds = np.vstack([program.rows, -program.rows])[has_bound], bounds[has_bound]
-    regularised = _by_daqp(
-        replace(program, hessian=hessian + _REGULARISATION * np.eye(len(gradient)))
+    regularised = _daqp(
+        replace(program, hessian=hessian + _REGULARISATION * np.eye(len(gradient))),
+        _FEASIBILITY_TOLERANCES[0],
     )
     if isinstance(regularised, tuple):
         start, duals = regularised[0], np.concatenate([regularised[1], -regularised[1]])[has_bound]
@@ -106,17 +119,19 @@ def _by_primal_active_set(program: _ScaledProgram) -> tuple[Array, Array] | Stat
 
 
 def _minimiser(program: _ScaledProgram) -> tuple[Array, Array] | Status:
-    found = _by_daqp(program)
-    if isinstance(found, tuple):
-        return found
-    if found == _INFEASIBLE:
-        return Status.INFEASIBLE_SUBPROBLEM
+    tightest, *looser = _FEASIBILITY_TOLERANCES
+    found = _daqp(program, tightest)
     if found == _NOT_POSITIVE_DEFINITE:
-        # DAQP refuses a Cholesky pivot below 1e-11. It usually copes with any that is more than
-        # rounding, but then neither its answer nor its claim of infeasibility can be trusted.
-        found = _by_daqp(program, zero_tol=EPSILON)
-        if isinstance(found, tuple) and program.is_complementary(*found):
-            return found
+        # DAQP refuses a Cholesky pivot below 1e-11, but often copes with any above rounding.
+        found = _daqp(program, tightest, zero_tol=EPSILON)
+    elif not isinstance(found, tuple):
+        if _is_infeasible(program):
+            return Status.INFEASIBLE_SUBPROBLEM
+        for tolerance in looser:
+            if isinstance(found := _daqp(program, tolerance), tuple):
+                break
+    if isinstance(found, tuple) and program.is_complementary(*found):
+        return found
     return _by_primal_active_set(program)
 
 

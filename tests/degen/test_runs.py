@@ -139,7 +139,7 @@ def test_bench_keeps_the_answer_that_it_failed_to_judge_and_blames_no_solver(run
     assert sections("r.html") == summary["counts"] == {"not judged": 1, "false success": 1}
     assert OWN in errors
     row = next(bench.read("degen-bench.jsonl"))
-    start = degen.random_start(degen.get("is09-4.18"), 0, dual_radius=0)
+    start = degen.random_start(degen.get("is09-4.18"), 0, seed=0, dual_radius=0)
     assert (row["outcome"], row["claimed"], row["x"]) == ("not judged", True, start.x.tolist())
     assert bench.breakdown("degen-bench.jsonl").keys().isdisjoint(["critical multipliers"])
 

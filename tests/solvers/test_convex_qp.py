@@ -47,7 +47,7 @@ def assert_minimiser(program, known):
     assert values[0] == pytest.approx(values[1], abs=1e-7 * size)
 
 
-@pytest.mark.parametrize("least_eigenvalue", [1.0, 1e-6, 1e-12, 1e-15, 0.0])
+@pytest.mark.parametrize("least_eigenvalue", [1.0, 1e-6, 1e-8, 1e-10, 1e-12, 1e-15, 0.0])
 def test_a_planted_minimiser_is_found(least_eigenvalue):
     for seed in range(100):
         assert_minimiser(*planted(seed, least_eigenvalue))
