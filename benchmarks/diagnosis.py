@@ -20,7 +20,7 @@ def control_problem(path):
     """A state that rests on its bound, which the controls' own bounds make redundant."""
     steps = range(STEPS)
     cost = " + ".join(f"u{k}^2 + (x{k + 1} + 1)^2" for k in steps)
-    rows = [f"x{k + 1} = {f'x{k} + ' * (k > 0)}sin(u{k})" for k in steps]
+    rows = [f"x{k + 1} = {f'x{k} + ' if k else ''}sin(u{k})" for k in steps]
     rows += [f"x{k + 1} >= 0" for k in steps] + [f"u{k} >= 0" for k in steps[::10]]
     path.write_text(f"minimize = {cost!r}\nsubject_to = {rows}\nstart = {[0.1] * 2 * STEPS}")
     return path
@@ -30,7 +30,7 @@ def redundant_problem(path, n):
     """A control problem with three conditions on the way, of which one is the sum of the others."""
     steps = range(n // 2)
     cost = " + ".join(f"u{k}^2 + (x{k + 1} - 1)^2" for k in steps)
-    rows = [f"x{k + 1} = {f'x{k}/2 + ' * (k > 0)}sin(u{k})" for k in steps]
+    rows = [f"x{k + 1} = {f'x{k}/2 + ' if k else ''}sin(u{k})" for k in steps]
     rows += ["x5 + x9 = 1", "x7 + x20 = 1.2", "x5 + x9 + x7 + x20 = 2.2"]
     path.write_text(f"minimize = {cost!r}\nsubject_to = {rows}\nstart = {[0.1] * n}")
     return path

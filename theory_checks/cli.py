@@ -71,9 +71,7 @@ def verify(
     else:
         rows: list[tuple[str, str, str]] = []
         for o in outcomes:
-            verdict = (
-                f"{'passed' if o.passed else 'FAILED'}, {o.examples} case{'s' * (o.examples != 1)}"
-            )
+            verdict = f"{'passed' if o.passed else 'FAILED'}, {o.examples} {'case' if o.examples == 1 else 'cases'}"
             rows += [(o.id, o.kind, verdict), *((f"  {a}", b, c) for a, b, c in o.measurements)]
         print_table(("claim", "expected", "observed"), rows)
         for outcome in failed:

@@ -36,9 +36,9 @@ def newton_step(
 ) -> sympy.Matrix:
     """The step v, in the symbols x1, ..., y1, ..., with the substitutions ``at``."""
     system, u = lagrange_system(problem, active)
-    ridge = sympy.diag(*[0] * problem.n, *[stabilization] * (len(u) - problem.n))
+    dual_block = sympy.diag(*[0] * problem.n, *[stabilization] * (len(u) - problem.n))
     matrix, right = (
-        part.subs(at or {}, simultaneous=True) for part in (system.jacobian(u) - ridge, system)
+        part.subs(at or {}, simultaneous=True) for part in (system.jacobian(u) - dual_block, system)
     )
     return (-matrix.adjugate() * right / matrix.det()).applyfunc(sympy.cancel)
 

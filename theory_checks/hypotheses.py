@@ -16,6 +16,7 @@ from theory_checks.claim import Cases
 from theory_checks.measuring import DIGITS, path
 from theory_checks.sites import Site, unit
 
+# A drawn direction meets each condition of i21 (3.4) by at least this much.
 _MARGIN = 0.05
 # The examples at which the Lagrange system is 2-regular along a critical direction.
 CRITICAL_EXAMPLES: list[tuple[Any, ...]] = [

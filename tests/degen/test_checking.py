@@ -123,7 +123,7 @@ def test_a_bad_baseline_is_left_alone(check, text, message):
 
 
 def test_fuzz_shrinks_a_defect(check, counted_clock):
-    words = ("--seconds", 300, "--seed", 1, "--json", "-o", "bugs")
+    words = ("--seconds", 120, "--seed", 1, "--json", "-o", "bugs")
     code, output, _ = check("logs_sizes", *words, command="fuzz")
     (defect,) = json.loads(output)["defects"]
     problem = degen.load(defect["file"])

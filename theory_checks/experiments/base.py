@@ -59,7 +59,7 @@ class Experiment:
         progress: Progress | None = None,
     ) -> tuple[Report, Path]:
         require("matplotlib", "plot")
-        folder = out / (self.id + "-full" * full)
+        folder = out / (f"{self.id}-full" if full else self.id)
         data, path = folder / "data.jsonl", folder / "report.md"
         job = self.job(full, seed)
         execute(job, data, jobs=jobs, scheduler=scheduler, progress=progress)

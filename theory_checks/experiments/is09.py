@@ -123,7 +123,7 @@ def _tables_report(rows: Rows) -> Report:
         ]
         texts.append(
             f"{title}. Of 10 runs: converged "
-            f"(superlinearly{' / to a critical multiplier' * (kinds == 3)}).\n\n"
+            f"(superlinearly{' / to a critical multiplier' if kinds == 3 else ''}).\n\n"
             + markdown_table(headings, lines)
         )
         found = np.array([sum(ours[number, method] for number in table) for method in _METHODS])

@@ -110,8 +110,8 @@ def _report(rows: Rows) -> Report:
                 ax.set(
                     xlim=(0, 1),
                     ylim=(-3, 103),
-                    ylabel="% of runs" * (column == 0),
-                    xlabel="relative rank deficiency" * (k == 3),
+                    ylabel="% of runs" if column == 0 else "",
+                    xlabel="relative rank deficiency" if k == 3 else "",
                 )
                 ax.set_title(f"{title}, {method}", fontsize="medium")
             shares[method, duals] = counts[:, 1:].sum(axis=0) / counts[:, 0].sum()
