@@ -71,7 +71,8 @@ def verify(
     else:
         rows: list[tuple[str, str, str]] = []
         for o in outcomes:
-            verdict = f"{'passed' if o.passed else 'FAILED'}, {o.examples} {'case' if o.examples == 1 else 'cases'}"
+            cases = "1 case" if o.examples == 1 else f"{o.examples} cases"
+            verdict = f"{'passed' if o.passed else 'FAILED'}, {cases}"
             rows += [(o.id, o.kind, verdict), *((f"  {a}", b, c) for a, b, c in o.measurements)]
         print_table(("claim", "expected", "observed"), rows)
         for outcome in failed:

@@ -15,8 +15,8 @@ from degen.collection.starts import Start
 from degen.facts import plain
 from degen.judging.assessment import assess
 from degen.judging.judgement import judge_answer
-from degen.judging.runs import judgement_fields
 from degen.judging.measures import fitting_multiplier, least_ipopt_error, least_residual
+from degen.judging.runs import judgement_fields
 from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
 from degen.numerics.arrays import Array, as_points
