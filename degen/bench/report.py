@@ -249,7 +249,7 @@ def performance_profiles(
     first_index: dict[str, int] = {}
     for row in rows:
         solver, value = row["solver"], cost(row, measure)
-        first_index[solver] = min(row["index"], first_index.get(solver, row["index"]))
+        first_index[solver] = min(row["index"], first_index.setdefault(solver, row["index"]))
         if is_own_failure(row):
             continue
         on_problem = costs[row["problem"]][solver]

@@ -113,9 +113,10 @@ def _by_primal_active_set(program: _ScaledProgram) -> tuple[Array, Array] | Stat
     found = one_sided.descend(start, np.flatnonzero(duals > 0).tolist())
     if isinstance(found, Status):
         return found
-    at_upper_and_lower = np.zeros((2, len(program.rows)))
-    at_upper_and_lower.flat[has_bound] = found[1]
-    return found[0], at_upper_and_lower[0] - at_upper_and_lower[1]
+    multipliers = np.zeros(len(has_bound))
+    multipliers[has_bound] = found[1]
+    at_upper, at_lower = np.split(multipliers, 2)
+    return found[0], at_upper - at_lower
 
 
 def _minimiser(program: _ScaledProgram) -> tuple[Array, Array] | Status:

@@ -10,6 +10,7 @@ import degen
 import solvers
 from degen import plots
 from degen.errors import require
+from degen.reports.html import COLOURS
 from degen.running.store import ResultRow
 from theory_checks.experiments.base import (
     Experiment,
@@ -27,7 +28,7 @@ def _draw_paths(ax: Any, paths: Any, title: str) -> None:
         ax.plot(
             *path.T,
             ".-",
-            color=plots.COLOURS[0],
+            color=COLOURS[0],
             linewidth=0.7,
             markersize=4,
             label=None if i else "iterates",
@@ -35,7 +36,7 @@ def _draw_paths(ax: Any, paths: Any, title: str) -> None:
         ax.plot(
             *path[0],
             "o",
-            color=plots.COLOURS[0],
+            color=COLOURS[0],
             markerfacecolor="white",
             label=None if i else "start",
         )
@@ -55,7 +56,7 @@ def _short_steps_report(rows: Rows) -> Report:
     found, names, printed = in_order(rows), ("σ unbounded", "σ ≤ 1"), (38, 11)
     for row, name, ax in zip(found, names, axes, strict=True):
         _draw_paths(ax, [row["path"]], f"Fig. 3: {name}, {row['nit']} iterations")
-        ax.plot(0, 0, "*", color=plots.COLOURS[1], markersize=12, label="solution")
+        ax.plot(0, 0, "*", color=COLOURS[1], markersize=12, label="solution")
         ax.legend(fontsize="small")
     counts = tuple(row["nit"] for row in found)
     return Report(
@@ -100,7 +101,7 @@ def _adjustment_report(rows: Rows) -> Report:
     for i, (row, name) in enumerate(zip(found, names, strict=True)):
         axes[i].axvline(0, color="0.75", linewidth=5, zorder=0, label="solutions")
         _draw_paths(axes[i], row["paths"], f"Fig. 6.1: sSQP {name}")
-        axes[i].plot(0, -1, "*", color=plots.COLOURS[1], markersize=13, label="critical multiplier")
+        axes[i].plot(0, -1, "*", color=COLOURS[1], markersize=13, label="critical multiplier")
         plots.iteration_map(
             *_axes_of_map(row["size"]),
             counts[i],

@@ -14,6 +14,7 @@ import solvers
 from degen import plots
 from degen.bench.suite import benchmark
 from degen.numerics.arrays import Array
+from degen.reports.html import COLOURS
 from degen.running.execution import Job
 from degen.running.store import ResultRow
 from theory_checks.experiments.base import (
@@ -129,7 +130,7 @@ def _tables_report(rows: Rows) -> Report:
         found = np.array([sum(ours[number, method] for number in table) for method in _METHODS])
         totals.append((printed, found))
         for shift, counts, label, colour in zip(
-            (-0.2, 0.2), (printed, found), ("paper", "here"), plots.COLOURS, strict=False
+            (-0.2, 0.2), (printed, found), ("paper", "here"), COLOURS, strict=False
         ):
             ax.bar(
                 np.arange(3) + shift,
