@@ -16,7 +16,7 @@ _EXACT = Exact()
 
 
 def _projector(basis: Matrix) -> Array:
-    return precise(_EXACT.array(basis @ _EXACT.divide(basis.T @ basis, basis.T)))
+    return precise(_EXACT.array(basis @ _EXACT.solve_consistent(basis.T @ basis, basis.T)))
 
 
 def unit(vector: Any) -> Array:
