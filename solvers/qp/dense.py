@@ -1,18 +1,19 @@
 """Convex quadratic programs with two-sided rows, as the default method poses them.
 
 DAQP's dual active-set method (Arnström, Bemporad and Axehill, 2022) solves nearly all of them. It
-needs a Cholesky factor of the Hessian, and it can cycle. Where it fails, the primal active-set
-method of `solvers.qp.active_set` takes over, so that a failure is not mistaken for infeasibility.
+needs a Cholesky factor of the Hessian, and with an ill-conditioned one it may cycle, or call a
+feasible program infeasible. Then it solves a regularised program, and the primal active-set method
+of `solvers.qp.active_set` goes on from there to the minimiser of the given one.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from degen.numerics.arrays import Array, norm
-from degen.numerics.nearest_point import nearest_point
 from degen.numerics.rank import EPSILON
 from solvers.core.status import Status
 from solvers.qp.active_set import Program
@@ -87,50 +88,50 @@ def _is_infeasible(program: _ScaledProgram) -> bool:
     return _daqp(projection, _FEASIBILITY_TOLERANCES[-1]) == _INFEASIBLE
 
 
+def _daqp_loosening(
+    program: _ScaledProgram, tolerances: Sequence[float]
+) -> tuple[Array, Array] | None:
+    """DAQP's answer at the first of these feasibility tolerances at which it finds one."""
+    answers = (_daqp(program, tolerance) for tolerance in tolerances)
+    return next((found for found in answers if isinstance(found, tuple)), None)
+
+
 def _by_primal_active_set(program: _ScaledProgram) -> tuple[Array, Array] | Status:
-    """Find a feasible point, and descend from it. The Hessian may be singular."""
+    """Descend from the minimiser of the regularised program. The Hessian may be singular."""
     hessian, gradient = program.hessian, program.gradient
+    regularised = replace(program, hessian=hessian + _REGULARISATION * np.eye(len(gradient)))
+    if (first := _daqp_loosening(regularised, _FEASIBILITY_TOLERANCES)) is None:
+        # If such a program is feasible, its active rows are nearly dependent and its multipliers
+        # are huge. SQP does better to give up on it than to take its exact solution.
+        return Status.INFEASIBLE_SUBPROBLEM if _is_infeasible(program) else Status.SUBPROBLEM_FAILED
+    start, duals = first
     bounds = np.concatenate([program.upper, -program.lower])
-    if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()) or np.isnan(bounds).any():
-        return Status.NON_FINITE
     has_bound = bounds < np.inf
     rows, bounds = np.vstack([program.rows, -program.rows])[has_bound], bounds[has_bound]
-    regularised = _daqp(
-        replace(program, hessian=hessian + _REGULARISATION * np.eye(len(gradient))),
-        _FEASIBILITY_TOLERANCES[0],
-    )
-    if isinstance(regularised, tuple):
-        start, duals = regularised[0], np.concatenate([regularised[1], -regularised[1]])[has_bound]
-    elif nearest := nearest_point(rows, bounds) or nearest_point(
-        rows, bounds + program.loosest_tolerance
-    ):
-        start, duals = nearest
-    else:
-        return Status.INFEASIBLE_SUBPROBLEM
+    is_active = np.concatenate([duals > 0, duals < 0])[has_bound]
     # The descent needs a start that meets every row, and that lies exactly on the active ones.
-    bounds = np.where(duals > 0, rows @ start, np.maximum(bounds, rows @ start))
+    bounds = np.where(is_active, rows @ start, np.maximum(bounds, rows @ start))
     one_sided = Program(hessian, gradient, rows, bounds, 1.0, float(norm(gradient)))
-    found = one_sided.descend(start, np.flatnonzero(duals > 0).tolist())
+    found = one_sided.descend(start, np.flatnonzero(is_active).tolist())
     if isinstance(found, Status):
         return found
-    multipliers = np.zeros(len(has_bound))
-    multipliers[has_bound] = found[1]
-    at_upper, at_lower = np.split(multipliers, 2)
-    return found[0], at_upper - at_lower
+    one_sided_multipliers = np.zeros(len(has_bound))
+    one_sided_multipliers[has_bound] = found[1]
+    at_upper, at_lower = np.split(one_sided_multipliers, 2)
+    answer = found[0], at_upper - at_lower
+    return answer if program.is_complementary(*answer) else Status.SUBPROBLEM_FAILED
 
 
 def _minimiser(program: _ScaledProgram) -> tuple[Array, Array] | Status:
     tightest, *looser = _FEASIBILITY_TOLERANCES
-    found = _daqp(program, tightest)
+    found: tuple[Array, Array] | int | None = _daqp(program, tightest)
     if found == _NOT_POSITIVE_DEFINITE:
         # DAQP refuses a Cholesky pivot below 1e-11, but often copes with any above rounding.
         found = _daqp(program, tightest, zero_tol=EPSILON)
     elif not isinstance(found, tuple):
         if _is_infeasible(program):
             return Status.INFEASIBLE_SUBPROBLEM
-        for tolerance in looser:
-            if isinstance(found := _daqp(program, tolerance), tuple):
-                break
+        found = _daqp_loosening(program, looser)
     if isinstance(found, tuple) and program.is_complementary(*found):
         return found
     return _by_primal_active_set(program)
@@ -144,7 +145,7 @@ def convex_minimiser(
     H must be positive semidefinite. The rows may be dependent or zero, and each may be missed by
     the distance ``slack``. The result is z with its multipliers, which are positive at an upper
     bound and negative at a lower one. Without a minimiser it is the status that says why: the
-    program is infeasible, unbounded or not finite, or both methods failed on it.
+    program is infeasible or unbounded, or the methods failed on it.
     """
     # This runs in every SQP step. `kkt.scaling.unit_rows` takes several times as long, to guard
     # against an underflow and an overflow that the caller's scaled rows do not come near.

@@ -62,8 +62,13 @@ def test_an_ill_conditioned_hessian_is_not_regularised(hessian):
 @pytest.mark.parametrize("flag", [-2, -4, -5, -6, 4])
 def test_a_failure_of_daqp_is_not_infeasibility(monkeypatch, flag):
     monkeypatch.setattr(daqp, "solve", lambda *data, **settings: (None, None, flag, {}))
-    for seed in range(20):
-        assert_minimiser(*planted(seed, 1.0))
+    assert convex_minimiser(np.eye(2), np.ones(2), *BOX, 0.0) is Status.SUBPROBLEM_FAILED
+
+
+def test_the_primal_methods_answer_is_checked_too(monkeypatch):
+    outside = np.array([0.0, 11.0]), np.zeros(4)
+    monkeypatch.setattr(Program, "descend", lambda *arguments: outside)
+    assert convex_minimiser(np.diag([1.0, 0.0]), np.ones(2), *BOX, 0.0) is Status.SUBPROBLEM_FAILED
 
 
 @pytest.mark.parametrize("hessian", [np.eye(2), np.diag([1.0, 0.0])])
