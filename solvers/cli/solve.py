@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import logging
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -27,6 +29,7 @@ from degen.formats.options import parse_options
 from degen.kkt.measures import max_violation
 from degen.numerics.arrays import Array, format_vector, norm
 from degen.reports.cells import number
+from solvers.auto.log import logged_to
 from solvers.cli.common import (
     StartOption,
     objective_text,
@@ -134,6 +137,10 @@ def solve(
     ] = None,
     json: Json = False,
     integers: Integers = None,
+    verbose: Annotated[
+        bool,
+        typer.Option("--verbose", "-v", help="Say on stderr which strategy of auto runs, and why."),
+    ] = False,
 ) -> None:
     """Solve a problem, and show each iteration and a verdict.
 
@@ -154,7 +161,8 @@ def solve(
     options |= {} if time_limit is None else {"time_limit": time_limit}
     watch = Watch(problem, np.asarray(x0, dtype=float))
     try:
-        result = solvers.solve(problem, x0, y0, method=method, callback=watch, **options)
+        with logged_to(logging.StreamHandler()) if verbose else contextlib.nullcontext():
+            result = solvers.solve(problem, x0, y0, method=method, callback=watch, **options)
     except KeyboardInterrupt:
         _print_interrupted(problem, watch, json)
         raise typer.Exit(_INTERRUPTED) from None

@@ -17,7 +17,21 @@ COUNTED = ("objective", "gradient", "constraints", "jacobian", "hessian", "subpr
 
 
 class Model(Protocol):
-    """All that a solver may know of a problem."""
+    """What every solver may ask of a problem.
+
+    A model may offer more, which `auto` uses and otherwise does without:
+
+    ``curvatures(x)``       the nonzero entries of `hessians`
+    ``is_sparse``           whether `jacobian` and `hessian` take ``sparse=True``
+    ``bound_rows``          the constraints that are bounds on a variable
+    ``linear_rows``         a mask of the linear constraints
+    ``has_hessian``         false if second derivatives come from differences, and so are costly
+    ``derivative_noise``    the relative error of the first derivatives
+    ``sharpen(x)``          switches to more accurate derivatives, and says whether it has
+    ``lengths(x)``          the distance in each variable over which the functions vary
+
+    Of a `degen.Problem`, `auto` also reads the formulas, but never a name or a known solution.
+    """
 
     @property
     def n(self) -> int: ...

@@ -12,7 +12,8 @@ import solvers
 from degen import Problem
 from degen.collection.models import each
 from solvers import Status
-from solvers.auto import settings
+from solvers.auto import Auto, portfolio
+from solvers.auto.options import Options, SizeOptions
 
 N = 500
 BOWL = each("(x# - 1)^2", N, " + ")
@@ -94,14 +95,14 @@ def test_minimize_takes_sparse_derivatives_down_the_same_path():
 def test_the_limits_on_size_are_named(monkeypatch):
     with pytest.raises(degen.LimitExceeded, match="without sparse first and second derivatives"):
         minimize(lambda x: x @ x, np.ones(2001), method=solvers.minimize)
-    monkeypatch.setattr(settings, "MAX_VARIABLES", 11)
+    monkeypatch.setattr(Auto, "_options", Options(sizes=SizeOptions(max_variables=11)))
     with pytest.raises(degen.LimitExceeded, match="limit is 11"):
         solvers.solve(degen.family("chain", 12), np.zeros(12))
 
 
 def test_a_time_limit_returns_the_best_point(monkeypatch):
     clock = iter(range(1000))
-    monkeypatch.setattr(solvers.auto.time, "monotonic", lambda: next(clock))
+    monkeypatch.setattr(portfolio.time, "monotonic", lambda: next(clock))
     problem = Problem("100*(y - x^2)^2 + (1 - x)^2")
     result = solvers.solve(problem, [-3, -4], time_limit=4.5)
     assert result.status is Status.TIME_LIMIT

@@ -1,0 +1,1 @@
+"""A primal-dual interior-point method with sparse linear algebra. Both paths use it."""

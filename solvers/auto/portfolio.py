@@ -1,0 +1,109 @@
+"""The loop of the default method: it runs strategies in turn, and returns the best result."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from degen.numerics.arrays import max_norm
+from solvers.auto.dense_path import DensePath
+from solvers.auto.iterate import Phase
+from solvers.auto.log import LOG, log_use
+from solvers.auto.options import Options
+from solvers.auto.path import Path
+from solvers.auto.sparse_path import SparsePath
+from solvers.auto.termination import Termination, is_better
+from solvers.core.incumbent import Incumbent
+from solvers.core.method import Step
+from solvers.core.point import Point, SparsePoint
+from solvers.core.status import Status, Stop
+
+
+class Portfolio:
+    """One call of the method. A `SparsePoint` as the start chooses the sparse path."""
+
+    def __init__(self, start: Point, tol: float, options: Options) -> None:
+        self._start, self._tol, self._options = start, tol, options
+        # The paths that have a result, in the order in which they ran.
+        self._paths: list[Path] = []
+
+    def steps(self, max_iter: int, seconds: float) -> Iterator[Step]:
+        """Every step for the driver, then one to the point that is returned, then `Stop`."""
+        if not math.isfinite(self._start.objective):
+            raise Stop(Status.NON_FINITE)
+        result = yield from self._within_limits(max_iter, time.monotonic() + seconds)
+        LOG.debug("the result is: %s", result)
+        details = {"phase": "finish" if result.status.is_stationary else "sqp", "step_size": 1.0}
+        yield Step(result.point, details, provisional=result.status is not Status.CONVERGED)
+        raise Stop(result.status)
+
+    def _within_limits(self, max_iter: int, deadline: float) -> Phase[Termination]:
+        """`_all_paths`, cut short by the limits on steps and time, or by an overflow."""
+        steps, incumbent = self._all_paths(), Incumbent(self._start)
+        for count in range(1, max_iter + 1):
+            is_late = time.monotonic() > deadline
+            if count == max_iter or is_late:
+                LOG.debug("the limit on %s is reached", "time" if is_late else "iterations")
+                # The last iteration goes to a stationary point, if one is known.
+                for path in self._paths:
+                    if path.best.status.is_stationary:
+                        return path.best
+            if is_late:
+                return Termination(Status.TIME_LIMIT, incumbent.best)
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                result: Termination = end.value
+                return result
+            except (np.linalg.LinAlgError, OverflowError) as error:
+                LOG.debug("a number has overflowed (%s), which ends the run", error)
+                if not self._paths:
+                    raise Stop(Status.NON_FINITE) from None
+                return self._paths[-1].best
+            if not step.point.residual < math.inf:
+                # The driver would end the run here, though a later strategy can make up for it.
+                step = replace(step, point=incumbent.best)
+            elif deadline < math.inf:
+                incumbent.offer(step.point, step.point.objective, max_norm(step.point.violation))
+            yield step
+        raise Stop(Status.ITERATION_LIMIT)
+
+    def _all_paths(self) -> Phase[Termination]:
+        """The path that suits the problem, and the dense one if the sparse one fails."""
+        start, tol, options = self._start, self._tol, self._options
+        n = start.model.n
+        if not isinstance(start, SparsePoint):
+            reason = f"the problem is small or dense (n = {n})"
+            return (yield from self._follow(DensePath(start, tol, options), reason))
+        reason = f"the problem is large and sparse (n = {n})"
+        sparse = yield from self._follow(SparsePath(start, tol, options), reason)
+        is_final = sparse.status.is_solved or sparse.status is Status.UNBOUNDED
+        if is_final or n > options.sizes.max_dense_fallback:
+            return sparse
+        reason = "the sparse path has failed, and dense steps are affordable"
+        dense = yield from self._follow(DensePath(start.dense(), tol, options), reason)
+        return sparse if is_better(sparse, dense, options) else dense
+
+    def _follow(self, path: Path, reason: str) -> Phase[Termination]:
+        """Run the strategies of one path, and keep the best of their results."""
+        LOG.debug("%s: runs because %s", path.name, reason)
+        path.best = yield from path.first()
+        self._paths.append(path)
+        LOG.debug("%s: %s", path.name, path.best)
+        for strategy in path.further():
+            if not self._options.uses(strategy.part):
+                continue
+            log_use(strategy.part, "runs because %s", strategy.reason)
+            result = yield from strategy.run()
+            if result is None:
+                log_use(strategy.part, "found no usable start")
+            elif is_better(result, path.best, self._options):
+                log_use(strategy.part, "%s; this is the best so far", result)
+                path.best = result
+            else:
+                log_use(strategy.part, "%s; an earlier result stays", result)
+        return (yield from path.concluded())

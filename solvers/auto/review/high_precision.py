@@ -1,0 +1,93 @@
+"""The search for a lower point on the formulas, in decimal arithmetic with many digits.
+
+It follows curved valleys that samples miss, and does not overflow. These functions raise
+`LimitExceeded` if their budget runs out, and `Undecided` if they cannot begin.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from decimal import Decimal
+
+import numpy as np
+
+from degen.errors import LimitExceeded, Undecided
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array, length, max_norm, norm
+from degen.search.descent import outward
+from degen.search.elimination import Budget
+from degen.search.trust_region import FeasiblePoint, TrustRegion, precision
+from degen.search.witness import search_near
+from solvers.auto.iterate import Iterate
+from solvers.auto.review.objection import Objection
+from solvers.auto.review.options import HighPrecisionOptions
+from solvers.core.status import Status
+
+
+def objection_near(problem: Problem, iterate: Iterate, budget: Budget) -> Objection | None:
+    """Search beside a stationary point, and follow a descent that is found there."""
+    review, x = iterate.options.review, iterate.point.x
+    options = review.high_precision
+    result = search_near(problem, x, x, options.search_tolerance, options.search_operations)
+    if not result.witness:
+        return None
+    witness = np.array(result.witness, dtype=float)
+    typical_change = length(iterate.scaling.variable_scales) * length(iterate.point.gradient)
+    nearby = Objection(witness) if result.gain > review.least_slope * typical_change else None
+    if not result.is_at_rest:
+        with contextlib.suppress(LimitExceeded, Undecided):
+            return objection_by_descent(problem, iterate, budget, witness) or nearby
+    return nearby
+
+
+def objection_by_descent(
+    problem: Problem, iterate: Iterate, budget: Budget, start: Array
+) -> Objection | None:
+    """Minimize from ``start`` within ever larger balls, and see where that leads.
+
+    If the minimizer stays on the boundary of each ball, the problem is unbounded where the gains do
+    not shrink from ball to ball, and else has an infimum that is not attained.
+    """
+    review, options = iterate.options.review, iterate.options.review.high_precision
+    scales = np.maximum(iterate.scaling.variable_scales, abs(iterate.point.x))
+    with precision(options.descent_digits):
+        stages, is_still_falling = _stages(problem, start, scales, budget, options)
+        gains = [before.value - after.value for before, after in itertools.pairwise(stages)]
+        points = [np.array(stage.x, dtype=float) for stage in stages]
+        distances = norm(np.diff(points, axis=0)) + length(scales)
+        least_gains = distances * length(problem.gradient(start)) * review.least_slope
+        if not any(gain > Decimal(least) for gain, least in zip(gains, least_gains, strict=True)):
+            return None
+        status = None
+        if is_still_falling:
+            status = Status.UNBOUNDED if _are_undiminished(gains, options) else Status.DIVERGED
+    for x in reversed(points):
+        values = np.hstack([problem.objective(x), problem.constraints(x), problem.gradient(x)])
+        if max_norm(values) < options.max_float_value:
+            return Objection(x, status)
+    return Objection(start, status)
+
+
+def _are_undiminished(gains: list[Decimal], options: HighPrecisionOptions) -> bool:
+    """A logarithm's gains are constant. The last stage may be cut short, so two are tested."""
+    return len(gains) < 3 or max(gains[-2:]) >= Decimal(options.undiminished_gain) * gains[-3]
+
+
+def _stages(
+    problem: Problem, x: Array, scales: Array, budget: Budget, options: HighPrecisionOptions
+) -> tuple[list[FeasiblePoint], bool]:
+    """The minimizer within each ball, and whether the objective was still falling at the last."""
+    center, units = ([Decimal(value) for value in vector.tolist()] for vector in (x, scales))
+    first_region = TrustRegion(problem, center, units, Decimal(options.first_radius), budget)
+    start = first_region.enter(x)
+    if start is None:
+        raise Undecided("the point is not exactly feasible")
+    bottom = -Decimal(options.bottom) * (1 + abs(start.value))
+    stages, is_on_boundary = [start], False
+    for region, stage in outward(first_region, start, Decimal(options.last_radius)):
+        stages.append(stage)
+        if stage.value < bottom:
+            return stages, True
+        is_on_boundary = region.boundary in stage.working_set
+    return stages, is_on_boundary

@@ -1,0 +1,93 @@
+"""The tuning constants of the review. Lengths and values are those of the scaled problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """The samples of the objective along flat directions, in floats."""
+
+    # A multiplier below this fraction of the largest, or of the Hessian, may be 0.
+    weak_multiplier: float = 1e-6
+    # A curvature below this fraction of the Hessian's largest entry may be 0.
+    flat_curvature: float = 1e-6
+    # This many flat eigenvectors are sampled.
+    eigenvectors: int = 3
+    # Where several directions are flat, this many random combinations are sampled as well.
+    random_directions: int = 2
+    # A constraint within this distance is active, and one more direction leads away from all such.
+    activity_radius: float = 1e-9
+    # Each direction is sampled at this many distances, in geometric progression.
+    samples: int = 31
+    # The first sample is at this distance.
+    first_distance: float = 1e-3
+    # The last sample is at this distance.
+    last_distance: float = 1e15
+    # A direction in which the objective is still level beyond this distance is given up.
+    level_distance: float = 100.0
+    # Each sample takes at most this many Newton steps down to the floor of its valley.
+    valley_steps: int = 3
+    # A sample must differ in its objective by more than this many roundings.
+    objective_roundings: float = 1000.0
+    # It must end at least this fraction of its step away, or a cusp may have faked its gain.
+    least_move: float = 0.25
+
+
+@dataclass(frozen=True)
+class HighPrecisionOptions:
+    """The search on the formulas. Its work is counted in operations, so that runs repeat."""
+
+    # A point this close to a stationary one, in the problem's own units, counts as that point.
+    search_tolerance: float = 1e-6
+    # The search near each stationary point may take this many operations, a quarter of a second.
+    search_operations: int = 300_000
+    # Following descents outward may take this many in all, which is some seconds.
+    descent_operations: int = 4_000_000
+    # A descent is followed with this many digits.
+    descent_digits: int = 150
+    # Its first stage has this radius.
+    first_radius: float = 1e-3
+    # Its last stage has this radius.
+    last_radius: float = 1e15
+    # It ends early once the objective is this many times its first size below 0.
+    bottom: float = 1e40
+    # The gains add up to infinity if a late stage keeps this fraction of an earlier one's.
+    undiminished_gain: float = 0.95
+    # The point that is returned has values and a gradient below this, so that products stay finite.
+    max_float_value: float = 1e45
+
+
+@dataclass(frozen=True)
+class PoleOptions:
+    """The test for a pole of the objective."""
+
+    # The objective is evaluated on the bounds that are within this distance.
+    bound_distance: float = 1e-9
+    # The test takes at most this many steps toward the pole.
+    steps: int = 6
+    # Each step must predict a decrease of this fraction of the objective.
+    least_decrease: float = 1e-3
+    # At a pole, the last step gains at least this fraction of what the first gained.
+    undiminished_gain: float = 0.95
+
+
+@dataclass(frozen=True)
+class ReviewOptions:
+    """The rounds of the review, and the options of its parts."""
+
+    # A result is reviewed at most this often, with a new run of SQP in between.
+    rounds: int = 4
+    # A run is repeated from its end if a variable's scale exceeds its size by this factor.
+    stale_scale: float = 100.0
+    # A gain below this fraction of |gradient| * distance may come from rounded data or violations.
+    least_slope: float = 1e-8
+    # A run stays DIVERGED if the review gains less than this fraction of its objective.
+    negligible_gain: float = 1e-6
+    # It also does if the review's descent ends this far out, where it has only run out of digits.
+    exhausted_distance: float = 1e9
+
+    sampling: SamplingOptions = field(default_factory=SamplingOptions)
+    high_precision: HighPrecisionOptions = field(default_factory=HighPrecisionOptions)
+    pole: PoleOptions = field(default_factory=PoleOptions)

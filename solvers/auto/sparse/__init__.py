@@ -1,1 +1,0 @@
-"""The parts of the default method that need only sparse derivatives."""

@@ -1,0 +1,123 @@
+"""The strategies for large problems. Each runs the interior-point method and the local phase."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from degen.numerics.arrays import max_norm
+from solvers.auto.bounds import Box, perturbed
+from solvers.auto.interior.barrier import Barrier, BarrierIterate
+from solvers.auto.interior.method import InteriorPoint
+from solvers.auto.interior.restoration import restore
+from solvers.auto.interior.standard_form import StandardForm
+from solvers.auto.iterate import Phase
+from solvers.auto.local.sparse import SparseLocalPhase, kkt_error, solved_status
+from solvers.auto.log import LOG, Part, log_use
+from solvers.auto.path import Path, Strategy
+from solvers.auto.termination import Termination
+from solvers.auto.unbounded import is_feasible_far_out
+from solvers.core.point import Point
+from solvers.core.status import Status
+
+
+class SparsePath(Path):
+    """The interior-point method from the start, from a feasible point, and from a perturbed one."""
+
+    name = "interior-point method"
+
+    def first(self) -> Phase[Termination]:
+        return self._solve(self._barrier(self.start))
+
+    def further(self) -> Iterator[Strategy]:
+        if not self.best.status.is_solved and self.best.status is not Status.UNBOUNDED:
+            barrier = self._barrier(self.start)
+            if not (barrier.form.is_linear or barrier.iterate.is_feasible):
+                # Where rows are nearly dependent, a Newton step is huge and may leave the basin.
+                reason = f"the start is infeasible, and the best result so far is: {self.best}"
+                yield Strategy(Part.FEASIBILITY_FIRST, reason, partial(self._restored, barrier))
+        if not self.best.is_minimum and self.best.status is not Status.UNBOUNDED:
+            reason = f"the best result so far is: {self.best}"
+            yield Strategy(Part.SPARSE_RESTART, reason, self._restarted)
+
+    def _barrier(self, point: Point) -> Barrier:
+        """The barrier problem, started a little inside the bounds from this point."""
+        box = Box(self.structure.bounds, self.options.bounds)
+        inside = point.at(box.interior(point.x, np.maximum(1, abs(point.x))), point.y)
+        form = StandardForm(self.structure, self.options, inside, self.structure.products)
+        return Barrier(form, inside)
+
+    def _restored(self, barrier: Barrier) -> Phase[Termination]:
+        """Restore feasibility, and only then minimize."""
+        if failure := (yield from _to_feasibility(barrier)):
+            return Termination(failure, barrier.point)
+        return (yield from self._solve(barrier))
+
+    def _restarted(self) -> Phase[Termination | None]:
+        """Start again at a random point nearby, since symmetric iterates may end at a saddle."""
+        point = self.best.point if self.best.status.is_solved else self.start
+        scales = np.maximum(1, abs(point.x))
+        x = perturbed(point.x, scales, self.options.sparse_path.restart_spread, seed=0)
+        barrier = self._barrier(point.at(x, point.y))
+        if not np.isfinite(barrier.point.residual + barrier.point.objective):
+            return None
+        return (yield from self._solve(barrier))
+
+    def _solve(self, barrier: Barrier) -> Phase[Termination]:
+        """Lower the barrier parameter, and try the local phase at each small one."""
+        own, schedule = self.options.sparse_path, self.options.interior
+        method = InteriorPoint(barrier)
+        failure = yield from method.run(own.first_local_barrier, own.steps_per_barrier)
+        best, is_saddle = barrier.point, False
+        while failure is not Status.DIVERGED:
+            for is_stabilized in self._local_variants(barrier, failure):
+                local = SparseLocalPhase(barrier, is_stabilized=is_stabilized)
+                has_converged = yield from local.run()
+                variant = "stabilized" if is_stabilized else "Newton"
+                outcome = "converged" if has_converged else "did not converge"
+                message = "%s steps at the barrier parameter %.0e %s"
+                log_use(Part.SPARSE_LOCAL_PHASE, message, variant, barrier.mu, outcome)
+                if has_converged and (status := solved_status(local.best, self.tol, self.options)):
+                    return Termination(status, local.best)
+                best, is_saddle = min(best, local.best, key=kkt_error), local.is_saddle
+            if failure or barrier.mu <= schedule.final_barrier:
+                if status := solved_status(best, self.tol, self.options):
+                    return Termination(status, best, is_saddle=is_saddle)
+                return Termination(failure or Status.STEP_TOO_SHORT, best)
+            next_barrier = barrier.mu * schedule.barrier_decay
+            failure = yield from method.run(next_barrier, own.steps_per_barrier)
+        return (yield from self._after_running_away(barrier.point))
+
+    def _local_variants(self, barrier: Barrier, failure: Status | None) -> list[bool]:
+        """For each attempt at the local phase from here, whether it is stabilized."""
+        if not self.options.uses(Part.SPARSE_LOCAL_PHASE):
+            return []
+        if failure and not barrier.error(0) <= self.options.sparse_path.local_error:
+            return []
+        # With linear constraints the Hessian does not depend on y, so y cannot slow Newton down.
+        return [False] if barrier.form.is_linear else [False, True]
+
+    def _after_running_away(self, far: Point) -> Phase[Termination]:
+        """Decide between an unbounded problem, an infimum at infinity, and an infeasible one."""
+        if not is_feasible_far_out(far, self.options.unbounded):
+            return Termination(Status.STEP_TOO_SHORT, far)
+        LOG.debug("the iterates have run away, so a feasible point is sought near the start")
+        barrier = self._barrier(self.start)
+        if failure := (yield from _to_feasibility(barrier)):
+            return Termination(failure, barrier.point)
+        near = barrier.iterate.point
+        # An objective that falls faster than the root of the distance is taken to have no bound.
+        decrease = near.objective - far.objective
+        is_steep = decrease > max_norm(near.gradient) * max_norm(far.x) ** 0.5
+        return Termination(Status.UNBOUNDED if is_steep else Status.DIVERGED, far)
+
+
+def _to_feasibility(barrier: Barrier) -> Phase[Status | None]:
+    """Move the barrier's iterate to a feasible point, or else return why that failed."""
+
+    def is_feasible(iterate: BarrierIterate) -> bool:
+        return iterate.is_feasible
+
+    return None if is_feasible(barrier.iterate) else (yield from restore(barrier, is_feasible))
