@@ -9,6 +9,7 @@ import numpy as np
 
 from degen.analysis.complementarity.pairs import PairFinder, Pairs
 from degen.model.bounds import BoundRows
+from degen.model.objective import is_objective_constant
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.rank import EPSILON
@@ -63,10 +64,9 @@ class Structure:
         """The indices of those constraints."""
         return list(self.pairs)
 
-    @property
-    def has_linear_objective(self) -> bool:
-        """Whether the formulas show that. With a zero gradient, the objective is then constant."""
-        return self.problem is not None and bool(self.problem.evaluator.is_linear[0])
+    def has_constant_objective(self, gradient: Array) -> bool:
+        """Whether the formulas show a linear objective, and this is its gradient of 0."""
+        return self.problem is not None and is_objective_constant(self.problem, gradient)
 
     @property
     def noise(self) -> float:

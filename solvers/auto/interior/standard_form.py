@@ -43,12 +43,12 @@ class StandardForm:
         # A nonlinear row may be flat here by chance, so only a linear one is scaled up.
         least_sizes = np.where(structure.is_linear & (row_sizes > 0), 0, 1)
         self.row_factors = 1 / power_of_two(np.maximum(row_sizes, least_sizes))[self.rows]
-        gradient_size = max_norm(point.gradient * self.is_free)
-        excess = max(1, gradient_size / options.interior.barrier.max_gradient)
+        gradient = point.gradient * self.is_free
+        excess = max(1, max_norm(gradient) / options.interior.barrier.max_gradient)
         self.objective_factor = float(1 / power_of_two(np.asarray(excess)))
         self.variable_scales = np.ones(self.n)
 
-        is_constant = structure.has_linear_objective and not gradient_size
+        is_constant = structure.has_constant_objective(gradient)
         self.has_objective = not is_constant or bool(len(products))
         has_bounds = (np.isfinite(self.lower) | np.isfinite(self.upper))[self.is_free].any()
         # Equations alone have the multipliers 0, and Newton's method is better off without others.

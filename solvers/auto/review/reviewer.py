@@ -101,8 +101,8 @@ class Reviewer:
         if pole := objection_at_a_pole(iterate):
             return pole
         structure, problem = iterate.structure, iterate.structure.problem
-        if is_stationary and structure.has_linear_objective and not iterate.gradient.any():
-            return None  # The objective is constant.
+        if is_stationary and structure.has_constant_objective(iterate.gradient):
+            return None
         # A quadratic problem has no higher orders in which a descent could hide.
         is_quadratic = problem is not None and bool(problem.evaluator.is_quadratic.all())
         second_order_suffices = is_stationary and is_quadratic
