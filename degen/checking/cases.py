@@ -14,6 +14,7 @@ from degen.collection.starts import Start, random_start
 from degen.errors import UnknownName
 from degen.kkt.measures import max_violation
 from degen.kkt.scaling import unit_rows
+from degen.model.objective import is_objective_constant
 from degen.model.problem import Problem
 from degen.numerics.rank import ROUNDING, SVD
 
@@ -44,7 +45,7 @@ TRAITS: dict[str, Callable[[Problem, np.ndarray], object]] = {
     "equalities": lambda p, _: p.n_eq,
     "inequalities": lambda p, _: p.n_ineq,
     "nonlinear-constraints": lambda p, _: not p.linear_rows.all(),
-    "no-objective": lambda p, x: p.evaluator.is_linear[0] and not p.gradient(x).any(),
+    "no-objective": lambda p, x: is_objective_constant(p, p.gradient(x)),
     "one-variable": lambda p, _: p.n == 1,
     "fixed-variables": lambda p, _: (p.bounds[0] == p.bounds[1]).any(),
     "more-equalities-than-variables": lambda p, _: p.n_eq > p.n,

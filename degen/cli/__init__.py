@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
+import traceback
 import warnings
 from importlib import metadata
 from typing import Annotated, Any
@@ -112,4 +113,9 @@ def main(arguments: list[str] | None = None) -> None:
         raise SystemExit(1) from None
     except (ValueError, OSError, MissingExtra, LimitExceeded, Undecided) as error:
         print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(2) from None
+    except Exception:
+        # Python's own exit code, 1, would read as a defect or as a point that is no solution.
+        traceback.print_exc()
+        print("error: degen itself failed; please report the traceback above", file=sys.stderr)
         raise SystemExit(2) from None

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from degen.analysis.structure.partition import incidence, partition
+from degen.model.objective import has_objective
 from degen.model.problem import Problem
 from degen.reports import html
 
@@ -34,9 +35,8 @@ def _matrix(problem: Problem, dependent: Iterable[int]) -> Iterator[str]:
     across = np.argsort(np.concatenate([part.columns for part in blocks]))
     down = np.argsort(np.concatenate([part.rows for part in blocks]))
     kinds = np.full(problem.n_eq, _OTHER)
-    formulas = problem.evaluator.formulas
     # With an objective, degrees of freedom are no fault.
-    if not formulas.graph.varies[formulas.roots[0]]:
+    if not has_objective(problem):
         kinds[parts.under.rows] = _UNDER
     kinds[[i for i in dependent if i < problem.n_eq]] = _DEPENDENT
     kinds[parts.over.rows] = _OVER

@@ -55,3 +55,9 @@ def test_only_the_command_that_runs_is_loaded(python):
         "'theory_checks'} & set(sys.modules))); main()"
     )
     assert python("-c", code, "list").stdout.endswith("set()\n")
+
+
+def test_a_bug_of_degens_own_does_not_exit_as_a_finding_would(cli, monkeypatch):
+    monkeypatch.setattr("degen.cli.browse.problem_facts", lambda problem: 1 / 0)
+    code, _, errors = cli("show", "hs13")
+    assert (code, "ZeroDivisionError" in errors, "degen itself failed" in errors) == (2, True, True)
