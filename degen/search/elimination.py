@@ -8,14 +8,15 @@ from typing import TypeAlias
 
 from degen.errors import LimitExceeded
 
+# The nonzero entries of a vector, by index.
 SparseVector: TypeAlias = dict[int, Decimal]
 ZERO, ONE = Decimal(0), Decimal(1)
-# This share of the digits is trusted after an elimination; the rest absorbs its growth of errors.
-_TRUSTED_SHARE = 0.75
+# This fraction of the digits is trusted after an elimination; the rest absorbs the errors.
+_TRUSTED_FRACTION = 0.75
 
 
 class Budget:
-    """Counts operations and not seconds, so that a verdict does not depend on the machine."""
+    """A limit of work, counted in operations so that a verdict does not depend on the machine."""
 
     def __init__(self, operations: int) -> None:
         self.left = operations
@@ -28,7 +29,7 @@ class Budget:
 
 def negligible() -> Decimal:
     """The relative size below which a result is taken for rounding."""
-    return ONE.scaleb(-int(_TRUSTED_SHARE * getcontext().prec))
+    return ONE.scaleb(-int(_TRUSTED_FRACTION * getcontext().prec))
 
 
 def dot(a: SparseVector, b: SparseVector) -> Decimal:
@@ -36,13 +37,16 @@ def dot(a: SparseVector, b: SparseVector) -> Decimal:
 
 
 def largest(row: SparseVector) -> Decimal:
+    """The maximum norm."""
     return max(map(abs, row.values()), default=ZERO)
 
 
 class Elimination:
-    """Variables that are expressed by others, in order: x[p] + rows[p] . x = shifts[p].
+    """A triangular system that grows row by row, and expresses each pivot variable by later ones.
 
-    Its multiplications are charged to the ``budget`` as they happen, since fill can be huge.
+    For each pivot p, in the order of elimination, x[p] + rows[p] . x = shifts[p]. The caller
+    reduces a new row with `reduced`, chooses its pivot, and adds it with `eliminate`.
+    Multiplications are charged to the ``budget`` as they happen, since the fill can be huge.
     """
 
     def __init__(self, budget: Budget) -> None:
@@ -53,6 +57,7 @@ class Elimination:
         self._negligible = negligible()
 
     def subtract(self, target: SparseVector, factor: Decimal, row: SparseVector) -> None:
+        """Subtract factor * row from ``target`` in place, and drop each entry that cancels."""
         self.budget.spend(len(row))
         for j, value in row.items():
             change = factor * value
@@ -63,7 +68,9 @@ class Elimination:
                 target.pop(j, None)
 
     def reduced(self, row: SparseVector) -> tuple[SparseVector, SparseVector]:
-        """The row without the eliminated variables, and the multiple of each row that it lost."""
+        """The row without the pivot variables, and the multiple of each pivot's row that was
+        subtracted.
+        """
         rest, multiples, places = dict(row), {}, self._places
         pending = sorted((places[j], j) for j in rest if j in places)
         while pending:
@@ -77,25 +84,28 @@ class Elimination:
         return rest, multiples
 
     def eliminate(self, pivot: int, row: SparseVector, right: Decimal = ZERO) -> None:
-        """Solve row . x = right, in which nothing is left to reduce, for one variable."""
+        """Add the equation row . x = right, whose row is reduced, and solve it for ``pivot``."""
         self._places[pivot] = len(self._places)
         self.rows[pivot] = {j: value / row[pivot] for j, value in row.items() if j != pivot}
         self.shifts[pivot] = right / row[pivot]
 
-    def substitute(self, form: dict[int, SparseVector], pivot: int) -> None:
-        """Take an eliminated variable out of a symmetric matrix."""
-        row, column = self.rows[pivot], form.pop(pivot, {})
+    def substitute(self, matrix: dict[int, SparseVector], pivot: int) -> None:
+        """Substitute a pivot variable in a quadratic form, whose symmetric matrix changes in place.
+
+        After all pivots of some constraints, a Hessian has become the reduced Hessian.
+        """
+        row, column = self.rows[pivot], matrix.pop(pivot, {})
         diagonal = column.pop(pivot, ZERO)
         for j in column:
-            form.get(j, {}).pop(pivot, None)
+            matrix.get(j, {}).pop(pivot, None)
         for j, value in column.items():
-            self.subtract(form.setdefault(j, {}), value, row)
+            self.subtract(matrix.setdefault(j, {}), value, row)
         self.subtract(column, diagonal, row if diagonal else {})
         for j, value in row.items():
-            self.subtract(form.setdefault(j, {}), value, column)
+            self.subtract(matrix.setdefault(j, {}), value, column)
 
     def solution(self, free: SparseVector, shifts: SparseVector) -> SparseVector:
-        """All variables, from those that are not eliminated."""
+        """All variables by back substitution, from the ``free`` ones and these right-hand sides."""
         x = dict(free)
         for pivot in reversed(self.rows):
             self.budget.spend(len(self.rows[pivot]))

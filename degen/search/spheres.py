@@ -1,6 +1,9 @@
-"""Is anything on a small shell around a point lower than it? If not, a minimiser lies inside.
+"""Whether anything on a small sphere around a point is lower than it. If not, a minimiser lies
+inside.
 
-The shell is probed by descents, each with one variable or one weakly active constraint pinned.
+This finds descent of high order, which no quadratic model shows. A *probe* fixes one variable at an
+offset from the center, or one weakly active constraint at a small slack, and minimises over the
+rest of the ball. Probes are a sample of the sphere, so their finding nothing is no proof.
 """
 
 from __future__ import annotations
@@ -15,30 +18,35 @@ from degen.search.elimination import ONE, ZERO, SparseVector, largest
 from degen.search.reduced_model import ReducedModel
 from degen.search.trust_region import Coordinates, FeasiblePoint, TrustRegion
 
-# Up to this many variables, each is pinned at each radius; beyond it, the flat ones at one.
+# Up to this many variables, each is probed at each radius; beyond it, only the flat ones, at one.
 FEW_VARIABLES = 8
+# The spheres' radii, as fractions of the trust region's.
 _RADII = (ONE, ONE / 30, ONE / 1000)
-# A curvature or a multiplier below this share of its usual size counts as flat or weak.
+# A curvature below this fraction of its usual size counts as flat.
 _FLAT = Decimal("1e-3")
+# A constraint is weakly active if its term in dL/dx is below this fraction of the objective's.
+_WEAK = Decimal("1e-3")
 
 
 class Spheres:
-    """The shells around a spot, of which the largest has the radius of ``region``.
+    """The spheres around a point, of which the largest has the radius of ``region``.
 
-    ``is_level`` says afterwards whether a probe could not be told from the spot.
+    After `lower_points`, ``is_level`` says whether a probe's value could not be told from the
+    center's.
     """
 
     def __init__(self, region: TrustRegion, point: FeasiblePoint) -> None:
-        self._regions = [region.around(point.x, region.radius * share) for share in _RADII]
+        self._regions = [region.around(point.x, region.radius * fraction) for fraction in _RADII]
         self._center = replace(point, working_set=region.without_boundary(point.working_set))
         self._rng, self.is_level = np.random.default_rng(0), False
-        self._choose_pins(self._regions[0], self._center)
+        self._choose_probes(self._regions[0], self._center)
 
-    def _choose_pins(self, region: TrustRegion, point: FeasiblePoint) -> None:
+    def _choose_probes(self, region: TrustRegion, point: FeasiblePoint) -> None:
+        """List each probe as a row, and the fraction of the radius at which that row is fixed."""
         model, n = ReducedModel(region, point, set()), len(point.x)
-        sizes = [largest(row) for row in model.first]
-        self._bearing = [
-            i for i in model.working_set if model.multipliers[i] * sizes[i] > _FLAT * sizes[0] > 0
+        sizes = [largest(row) for row in model.gradients]
+        self._strongly_active = [
+            i for i in model.working_set if model.multipliers[i] * sizes[i] > _WEAK * sizes[0] > 0
         ]
         touching = region.touching(point.x, self._regions[-1].radius)
         curvatures = {mode.variable: mode.curvature for mode in model.modes}
@@ -55,67 +63,73 @@ class Spheres:
             if i not in model.multipliers and not region.problem.evaluator.is_linear[i]
             for j in region.variables_of(i)
         ]
-        self._loose = list(range(n) if n <= FEW_VARIABLES else dict.fromkeys([*flat, *hidden]))
-        weak = [i for i in touching if i not in self._bearing and sizes[i]]
-        # Any direction has a coordinate of twice this share, so its probe stays in the ball.
-        share = 1 / (2 * Decimal(max(1, len(self._loose))).sqrt())
-        pinned = [region.boundary + 1 + j for j in self._loose]
-        self._pins = [(row, side * share) for row in pinned for side in (1, -1)]
-        self._pins += [(i, -share * sizes[i]) for i in weak]
+        self._probed_variables = list(
+            range(n) if n <= FEW_VARIABLES else dict.fromkeys([*flat, *hidden])
+        )
+        weakly_active = [i for i in touching if i not in self._strongly_active and sizes[i]]
+        # Any direction has a coordinate of twice this fraction, so its probe stays in the ball.
+        fraction = 1 / (2 * Decimal(max(1, len(self._probed_variables))).sqrt())
+        variable_rows = [region.boundary + 1 + j for j in self._probed_variables]
+        self._probes = [(row, side * fraction) for row in variable_rows for side in (1, -1)]
+        self._probes += [(i, -fraction * sizes[i]) for i in weakly_active]
 
     def _probe(
         self,
         region: TrustRegion,
-        pins: SparseVector,
+        fixed_rows: SparseVector,
         starts: list[Coordinates],
         working_set: list[int],
     ) -> FeasiblePoint | None:
-        for rows in (working_set, []) if working_set else ([],):
+        """Descend from the first start that can be made feasible, on the working set or off it."""
+        attempts = [working_set, []] if working_set else [working_set]
+        for rows in attempts:
             for start in starts:
-                if found := region.restore(start, rows, pins):
+                if found := region.restore(start, rows, fixed_rows):
                     return descend(region, found, lower_estimate(region, self._center))
         return None
 
     def _starts(
         self, region: TrustRegion, row: int, level: Decimal, draw: SparseVector
     ) -> list[Coordinates]:
-        """First in general position, since a symmetric point may be a saddle of the shell too."""
-        scale = (region.radius / (4 * len(self._loose) or 1)).copy_sign(level)
+        """Two starts for a probe. The first is random, since a symmetric one may be a saddle."""
+        scale = (region.radius / (4 * len(self._probed_variables) or 1)).copy_sign(level)
         straight = {row - region.boundary - 1: level} if row > region.boundary else {}
-        steps = ({j: scale * draw[j] for j in self._loose} | straight, straight)
+        steps = ({j: scale * draw[j] for j in self._probed_variables} | straight, straight)
         return [region.moved(region.center, step) for step in steps]
 
     def _is_higher(self, region: TrustRegion, probe: FeasiblePoint) -> bool:
         return lower_estimate(region, probe) > upper_estimate(region, self._center)
 
-    def _is_behind_a_ridge(self, probe: FeasiblePoint, smaller: list[TrustRegion]) -> bool:
+    def _is_beyond_a_hill(self, probe: FeasiblePoint, smaller: list[TrustRegion]) -> bool:
+        """Whether the objective rises on the way from the center to a lower probe.
+
+        The center may then be a minimiser all the same, with another valley close by.
+        """
         for region in smaller:
-            share = region.radius / (2 * region.distance(probe.x))
-            pins = {row: share * level for row, level in probe.pins.items()}
-            start = region.moved(region.center, region.offset(probe.x), share)
-            probe = (
-                self._probe(region, pins, [start], list(region.without_boundary(probe.working_set)))
-                or probe
-            )
-            if probe.pins != pins:
+            fraction = region.radius / (2 * region.distance(probe.x))
+            fixed_rows = {row: fraction * level for row, level in probe.fixed_rows.items()}
+            start = region.moved(region.center, region.offset(probe.x), fraction)
+            working_set = list(region.without_boundary(probe.working_set))
+            if (inner := self._probe(region, fixed_rows, [start], working_set)) is None:
                 return False
+            probe = inner
         return bool(smaller) and self._is_higher(smaller[-1], probe)
 
     def lower_points(self) -> list[FeasiblePoint]:
-        """Those that no ridge parts from the spot, the lowest first."""
+        """The probes that are lower than the center with no hill between, the lowest first."""
         n, lower = len(self._center.x), []
         for k, region in enumerate(self._regions if n <= FEW_VARIABLES else self._regions[:1]):
             draw = dict(enumerate(map(Decimal, self._rng.uniform(-1, 1, n))))
-            for row, share in self._pins:
-                level = share * region.radius
+            for row, fraction in self._probes:
+                level = fraction * region.radius
                 starts = self._starts(region, row, level, draw)
-                probe = self._probe(region, {row: level}, starts, self._bearing)
+                probe = self._probe(region, {row: level}, starts, self._strongly_active)
                 if probe is None or self._is_higher(region, probe):
                     continue
                 if upper_estimate(region, probe) >= lower_estimate(region, self._center):
                     self.is_level = True
-                elif not self._is_behind_a_ridge(probe, self._regions[k + 1 :]):
-                    lower.append(replace(probe, pins={}))
+                elif not self._is_beyond_a_hill(probe, self._regions[k + 1 :]):
+                    lower.append(replace(probe, fixed_rows={}))
             if lower:
                 break
         return sorted(lower, key=lambda probe: probe.value)

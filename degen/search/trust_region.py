@@ -1,4 +1,4 @@
-"""A problem within a small ball, in high precision: its values, and the way back to feasibility."""
+"""A problem within a small ball, in high precision: its values, and restoration of feasibility."""
 
 from __future__ import annotations
 
@@ -28,23 +28,33 @@ from degen.search.elimination import (
 )
 
 Coordinates = Sequence[Decimal]
-# Rounding is measured at one point, against this many more digits, and enlarged by this factor.
-_MORE_DIGITS, _NOISE_MARGIN = 15, Decimal("1e8")
+# Rounding is measured at one point, by comparison with this many more digits.
+_MORE_DIGITS = 15
+# What is measured there is enlarged by this factor, to hold at other points too.
+_NOISE_MARGIN = Decimal("1e8")
+# That point is this fraction of a third of the radius from the center, in each variable.
+_SAMPLE_RANGE = (0.2, 0.5)
+# A bound at 0 is moved inward by this power of the negligible size, far below any step.
+_ZERO_INSET_POWER = 6
 # At a multiple root Newton's method gains digits on every third step only.
 _MOST_RESTORING_STEPS = 60
-# It has failed after this many steps that do not halve the violation.
-_IDLE_STEPS = 5
+# Restoration has failed after this many steps that do not halve the violation.
+_STALLED_STEPS = 5
 # A constraint that needs a step of more radii than this is left to the others.
 _LONGEST_STEP = 4
-# An elementary function costs about this many multiplications, and the work around each
-# evaluation the second many.
-_CALL_COST, _OVERHEAD = 50, 200
+# An elementary function costs about as much as this many multiplications.
+_CALL_COST = 50
+# The work around each evaluation costs as much as this many.
+_OVERHEAD = 200
+# A float point lies on a constraint if a move by this fraction of its size would put it there.
 _FLOAT_ROUNDING = 64 * EPSILON
 
 
 @contextlib.contextmanager
 def precision(digits: int) -> Iterator[None]:
-    """Decimal and mpmath arithmetic that neither overflows nor raises."""
+    """A context of Decimal and mpmath arithmetic with these digits, which neither overflows nor
+    raises.
+    """
     context = decimal.Context(digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
     with decimal.localcontext(context), mpmath.workdps(digits):
         yield
@@ -55,15 +65,15 @@ class FeasiblePoint:
     """A point that meets the constraints to the working precision.
 
     ``values`` are those of the rows of a `TrustRegion`. ``working_set`` lists the inequalities that
-    are kept active, and ``pins`` maps further rows to the levels at which they are fixed. ``error``
-    bounds what the remaining violation does to the objective, and ``predicted_decrease`` estimates
-    what further descent could gain.
+    are kept active, and ``fixed_rows`` maps further rows to the values at which they are fixed.
+    ``error`` bounds what the remaining violation does to the objective, and ``predicted_decrease``
+    estimates what further descent could gain.
     """
 
     x: Coordinates
     values: Sequence[Decimal]
     working_set: tuple[int, ...]
-    pins: SparseVector = field(default_factory=dict)
+    fixed_rows: SparseVector = field(default_factory=dict)
     error: Decimal = ZERO
     predicted_decrease: Decimal = ZERO
 
@@ -103,21 +113,27 @@ class TrustRegion:
         self._measure_noise()
 
     def _run(self, order: int, x: Coordinates) -> list[Any]:
+        """The nonzero derivatives of this order at x, charged to the budget."""
         program = self.problem.evaluator.program(order)
         self.budget.spend(len(program.steps) + _CALL_COST * program.calls + _OVERHEAD)
         return program.run("decimal", x)
 
     def _bounds(self) -> list[tuple[int, bool, Decimal]]:
-        """Each bound, moved inward by a trifle, since a formula may be undefined right on it."""
+        """Each bound as (variable, is_upper, level), moved inward by one rounding.
+
+        A formula may be undefined exactly on a bound.
+        """
         bounds, origin = self.problem.bound_rows, [ZERO] * self.problem.n
         values = self._run(0, origin)
-        slopes = dict(zip(self._indices[1][0], self._run(1, origin), strict=True))
+        gradients = dict(zip(self._indices[1][0], self._run(1, origin), strict=True))
         limits = []
         for row, column in zip(bounds.rows.tolist(), bounds.columns.tolist(), strict=True):
             if row >= self.problem.n_eq:
-                level, is_upper = -values[row + 1] / slopes[row + 1], slopes[row + 1] > 0
-                trifle = abs(level.next_plus() - level) if level else negligible() ** 6
-                limits.append((column, is_upper, level - trifle if is_upper else level + trifle))
+                level, is_upper = -values[row + 1] / gradients[row + 1], gradients[row + 1] > 0
+                inset = (
+                    abs(level.next_plus() - level) if level else negligible() ** _ZERO_INSET_POWER
+                )
+                limits.append((column, is_upper, level - inset if is_upper else level + inset))
         return limits
 
     def _clipped(self, x: Coordinates) -> Coordinates:
@@ -127,33 +143,37 @@ class TrustRegion:
         return inside
 
     def _measure_noise(self) -> None:
-        """What rounding does to each value and derivative, at a point in general position."""
+        """Measure what rounding does to each value and derivative, at a random point."""
         n, context = self.problem.n, getcontext()
-        draw = np.random.default_rng(0).uniform(0.2, 0.5, n)
+        draw = np.random.default_rng(0).uniform(*_SAMPLE_RANGE, n)
         inward = {column: -1 if is_upper else 1 for column, is_upper, _ in self._limits}
         step = {j: inward.get(j, 1) * self.radius * Decimal(draw[j]) / 3 for j in range(n)}
         epsilon = ONE.scaleb(-context.prec)
-        coarse = [
-            self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)
-        ]
+
+        def sample() -> list[list[Any]]:
+            x = self._clipped(self.moved(self.center, step))
+            return [self._run(order, x) for order in range(3)]
+
+        coarse = sample()
         context.prec += _MORE_DIGITS
-        fine = [
-            self._run(order, self._clipped(self.moved(self.center, step))) for order in range(3)
-        ]
+        fine = sample()
         context.prec -= _MORE_DIGITS
-        self._floors = [
+        # Each entry's noise is its measured error and a fraction of its size, both with a margin.
+        self._noise_floors = [
             [
-                _NOISE_MARGIN * abs(a - b) + share * abs(b) if (a - b).is_finite() else ZERO
+                _NOISE_MARGIN * abs(a - b) + fraction * abs(b) if (a - b).is_finite() else ZERO
                 for a, b in zip(coarse[order], fine[order], strict=True)
             ]
-            for order, share in enumerate([_NOISE_MARGIN * epsilon, negligible(), negligible()])
+            for order, fraction in enumerate([_NOISE_MARGIN * epsilon, negligible(), negligible()])
         ]
-        self.noise = [*self._floors[0], *[negligible() * self.radius] * (n + 1)]
-        for row, j, slope in zip(*self._indices[1], fine[1], strict=True):
-            if slope.is_finite():
+        self.noise = [*self._noise_floors[0], *[negligible() * self.radius] * (n + 1)]
+        for row, j, derivative in zip(*self._indices[1], fine[1], strict=True):
+            if derivative.is_finite():
                 reach = self.radius * self.units[j]
                 rounding = _NOISE_MARGIN * epsilon * (abs(self.center[j]) + reach)
-                self.noise[row] += abs(slope) * (rounding + negligible() * reach * (row == 0))
+                # A change of the objective is also noise if a negligible move causes it.
+                error = rounding + negligible() * reach if row == 0 else rounding
+                self.noise[row] += abs(derivative) * error
         # The objective's curvature along each variable, away from the center.
         self.typical_curvature = {
             i: abs(value) * self.units[i] ** 2
@@ -162,19 +182,22 @@ class TrustRegion:
         }
 
     def around(self, center: Coordinates, radius: Decimal) -> TrustRegion:
+        """The same problem in another ball, with the same units and budget."""
         return TrustRegion(self.problem, center, self.units, radius, self.budget)
 
     def without_boundary(self, working_set: Iterable[int]) -> tuple[int, ...]:
         return tuple(row for row in working_set if row != self.boundary)
 
     def touching(self, x: Coordinates, reach: Decimal) -> list[int]:
-        """The inequalities that are active, or would be after so short a move."""
-        values, first = self.values(x), self.gradients(x)
+        """The inequalities that are active at x, or that a move by ``reach`` could make so."""
+        values, gradients = self.values(x), self.gradients(x)
         rows = self.without_boundary(self.inequalities)
-        return [i for i in rows if -values[i] <= reach * largest(first[i]) + self.noise[i]]
+        return [i for i in rows if -values[i] <= reach * largest(gradients[i]) + self.noise[i]]
 
     def enter(self, x: Array) -> FeasiblePoint | None:
-        """From a float point to a feasible one, on the inequalities that it seems to lie on."""
+        """A feasible point beside a float one, if possible on the inequalities that it seems to lie
+        on.
+        """
         point = [Decimal(value) for value in x.tolist()]
         rounding = Decimal(_FLOAT_ROUNDING * abs(x).max())
         return self.restore(point, self.touching(point, rounding)) or self.restore(point)
@@ -194,40 +217,44 @@ class TrustRegion:
         return dot(offset, offset).sqrt()
 
     def values(self, x: Coordinates) -> list[Decimal]:
+        """The value of every row at x."""
         offset = self.offset(x)
         boundary = (dot(offset, offset) / self.radius - self.radius) / 2
         return [*self._run(0, x), boundary, *offset.values()]
 
     def gradients(self, x: Coordinates) -> list[SparseVector]:
-        """Without the entries that are rounding, or not finite."""
+        """The gradient of every row at x, without the entries that are rounding or not finite."""
         rows: list[SparseVector] = [{} for _ in range(self.boundary)]
-        entries = zip(*self._indices[1], self._run(1, x), self._floors[1], strict=True)
-        for row, j, slope, floor in entries:
-            if slope.is_finite() and abs(slope) > floor:
-                rows[row][j] = slope * self.units[j]
+        entries = zip(*self._indices[1], self._run(1, x), self._noise_floors[1], strict=True)
+        for row, j, derivative, noise_floor in entries:
+            if derivative.is_finite() and abs(derivative) > noise_floor:
+                rows[row][j] = derivative * self.units[j]
         rows.append({j: v / self.radius for j, v in self.offset(x).items() if v})
         return rows + [{j: ONE} for j in range(len(x))]
 
     def hessian(self, x: Coordinates, weights: SparseVector) -> dict[int, SparseVector]:
-        """That of a weighted sum of the rows."""
-        form: dict[int, SparseVector] = {}
+        """The Hessian of a weighted sum of the rows."""
+        matrix: dict[int, SparseVector] = {}
         if weights.get(self.boundary):
-            form = {j: {j: weights[self.boundary] / self.radius} for j in range(len(x))}
+            matrix = {j: {j: weights[self.boundary] / self.radius} for j in range(len(x))}
         sums = Elimination(self.budget)
-        entries = zip(*self._indices[2], self._run(2, x), self._floors[2], strict=True)
-        for row, i, j, value, floor in entries:
-            if weights.get(row) and value.is_finite() and abs(value) > floor:
+        entries = zip(*self._indices[2], self._run(2, x), self._noise_floors[2], strict=True)
+        for row, i, j, value, noise_floor in entries:
+            if weights.get(row) and value.is_finite() and abs(value) > noise_floor:
                 scaled = value * self.units[i] * self.units[j]
-                sums.subtract(form.setdefault(i, {}), -weights[row], {j: scaled})
-        return form
+                sums.subtract(matrix.setdefault(i, {}), -weights[row], {j: scaled})
+        return matrix
 
     def _restoring_step(
-        self, first: list[SparseVector], residuals: SparseVector
+        self, gradients: list[SparseVector], residuals: SparseVector
     ) -> tuple[SparseVector, list[int]]:
-        """Newton's step, and the rows that it serves. The others depend on those."""
+        """Newton's step for these residuals, and the rows that it serves.
+
+        The other rows depend on those, or would need too long a step.
+        """
         system, served = Elimination(self.budget), []
         for row, residual in residuals.items():
-            rest, multiples = system.reduced(first[row])
+            rest, multiples = system.reduced(gradients[row])
             right = -residual - dot(multiples, system.shifts)
             if rest and abs(right) <= _LONGEST_STEP * self.radius * largest(rest):
                 is_noise = abs(right) <= self.noise[row]
@@ -238,32 +265,43 @@ class TrustRegion:
         return step, served
 
     def restore(
-        self, x: Coordinates, working_set: Iterable[int] = (), pins: SparseVector | None = None
+        self,
+        x: Coordinates,
+        working_set: Iterable[int] = (),
+        fixed_rows: SparseVector | None = None,
     ) -> FeasiblePoint | None:
-        """A feasible point near x, if Newton's method finds one."""
-        pins, working_set = pins or {}, list(working_set)
+        """A feasible point near x, by Newton's method; None if that fails.
+
+        It solves the equalities, the ``fixed_rows``, and the inequalities of the working set. A
+        violated inequality joins that set, and one that holds but cannot be made active leaves it.
+        At a multiple root the step is multiplied by the root's order.
+        """
+        fixed_rows, working_set = fixed_rows or {}, list(working_set)
         previous, error, order = None, ZERO, 1.0
-        least, idle = Decimal("inf"), 0
+        least, stalled = Decimal("inf"), 0
         for _ in range(_MOST_RESTORING_STEPS):
             x = self._clipped(x)
             values = self.values(x)
             if not all(value.is_finite() for value in values):
                 return None
-            broken = [i for i in self.inequalities if values[i] > self.noise[i]]
-            working_set = list(
-                dict.fromkeys([*sorted(broken, key=working_set.__contains__), *working_set])
-            )
-            rows = dict.fromkeys([*pins, *self.equalities, *working_set])
-            residuals = {i: values[i] - pins.get(i, ZERO) for i in rows}
+            violated = [i for i in self.inequalities if values[i] > self.noise[i]]
+            # Earlier rows win where rows are dependent, so the newly violated ones come first.
+            violated.sort(key=working_set.__contains__)
+            working_set = list(dict.fromkeys([*violated, *working_set]))
+            rows = dict.fromkeys([*fixed_rows, *self.equalities, *working_set])
+            residuals = {i: values[i] - fixed_rows.get(i, ZERO) for i in rows}
             unmet = {i for i in rows if abs(residuals[i]) > self.noise[i]}
             if not unmet:
-                return FeasiblePoint(x, values, tuple(working_set), pins, error)
+                return FeasiblePoint(x, values, tuple(working_set), fixed_rows, error)
             worst = max(abs(residuals[i]) for i in unmet)
-            least, idle = (worst, 0) if 2 * worst < least else (least, idle + 1)
-            if idle > _IDLE_STEPS:
+            if 2 * worst < least:
+                least, stalled = worst, 0
+            else:
+                stalled += 1
+            if stalled > _STALLED_STEPS:
                 break
-            first = self.gradients(x)
-            step, served = self._restoring_step(first, residuals)
+            gradients = self.gradients(x)
+            step, served = self._restoring_step(gradients, residuals)
             released = {i for i in unmet.difference(served) if i in working_set and values[i] < 0}
             working_set = [i for i in working_set if i not in released]
             if not step:
@@ -272,15 +310,17 @@ class TrustRegion:
                 continue
             factor = _root_order(step, previous)
             # A residual at the level of rounding leaves a multiple root open by much more.
-            effect = sum((abs(first[0].get(j, ZERO) * v) for j, v in step.items()), ZERO)
-            share = max(self.noise[i] / abs(residuals[i]) for i in unmet)
+            effect = sum((abs(gradients[0].get(j, ZERO) * v) for j, v in step.items()), ZERO)
+            fraction = max(self.noise[i] / abs(residuals[i]) for i in unmet)
             order = max(order, factor)
-            error = effect * (share if order == 1 else share ** (1 / Decimal(order)))
-            x, previous = self.moved(x, step, Decimal(factor)), step if factor == 1 else None
+            error = effect * (fraction if order == 1 else fraction ** (1 / Decimal(order)))
+            x = self.moved(x, step, Decimal(factor))
+            previous = step if factor == 1 else None
         return None
 
 
 def _root_order(step: SparseVector, previous: SparseVector | None) -> float:
+    """The order of the root that two successive steps indicate, or 1."""
     if previous is None:
         return 1
     scale, columns = max(largest(step), largest(previous)), list(step | previous)

@@ -1,4 +1,9 @@
-"""The search for a witness: a feasible point nearby that is lower than anything within tol."""
+"""The search for a witness: a feasible point nearby that is lower than anything within tol.
+
+A witness shows that no local minimiser lies within tol. Finding none is evidence of a minimiser,
+and no proof. The entry points raise Undecided if they cannot conclude, and LimitExceeded if they
+run out of work.
+"""
 
 from __future__ import annotations
 
@@ -23,29 +28,51 @@ from degen.search.elimination import ONE, Budget
 from degen.search.spheres import FEW_VARIABLES, Spheres
 from degen.search.trust_region import FeasiblePoint, TrustRegion, precision
 
-# About ten seconds.
+# A search may take this many operations, which is about ten seconds.
 OPERATIONS = 12_000_000
-# The digits resolve a tenth power of the radius. Where a direction is level even so, a small
-# problem is searched again with this many times as many.
-_LEAST_DIGITS, _ORDER, _FINER = 60, 10, 5
-# An exact point is probed within this radius, over the spread of the problem's constants.
-_EXACT_RADIUS, _LEAST_RADIUS = 1e-9, 1e-60
-# A witness moves out until floats show its gain, or it is this share of x away.
-_VISIBLE, _FARTHEST = Decimal("1e-9"), Decimal("0.01")
-# It is this many times tol away if it can be, so that nothing within tol comes near its gain.
+# `downhill` only suggests a point, and gets this many.
+_DOWNHILL_OPERATIONS = 1_200_000
+# Its first ball is this many times smaller than x, and its last this many times larger.
+_DOWNHILL_RANGE = 10
+# A search has this many digits to spare,
+_LEAST_DIGITS = 60
+# beyond those that resolve this power of the radius,
+_ORDER = 10
+# where a radius counts as no larger than 10 to the minus this.
+_LEAST_RADIUS_DIGITS = 6
+# Where a direction is level even so, a small problem is searched again in this many times as many.
+_FINER = 5
+# An exact point is probed within this radius, divided by the spread of the problem's constants.
+_EXACT_RADIUS = 1e-9
+# No radius is smaller than this, which bounds the digits.
+_LEAST_RADIUS = 1e-60
+# A float x is uncertain by at least this fraction of each entry, however small tol is.
+_FLOAT_ROUNDING = 16 * EPSILON
+# A witness moves outward until it gains this fraction of the objective, which floats can show,
+_VISIBLE = Decimal("1e-9")
+# and is this many times tol away, so that nothing within tol comes near its gain.
 _WELL_BEYOND = 1000
+# It stops at this fraction of the size of x,
+_FARTHEST = Decimal("0.01")
+# or at this many times tol if that is further.
+_LEAST_RANGE = 4
+# The start is made exactly feasible within this many times tol.
+_ENTRY_RADIUS = 1000
 # A descent has converged if it could gain at most this many roundings.
 _CONVERGED = 1000
+# Descent and the probes of the spheres take turns at most this often.
 _MOST_ROUNDS = 6
-_UNSETTLED = "the search for a lower point did not converge"
+_NOT_CONVERGED = "the search for a lower point did not converge"
 
 
 @dataclass(frozen=True)
 class SearchResult:
-    """A ``witness`` and its ``gain``, the ``minimiser`` that survived, or an ``obstacle``.
+    """One of three things: a ``witness``, the ``minimiser`` that survived the search, or an
+    ``obstacle``.
 
-    ``is_at_rest`` says that descent ended at the witness, and ``is_level`` that a direction from
-    the minimiser seemed level.
+    With a witness come its ``gain`` in the objective, and ``is_at_rest``, which says that descent
+    ended there by itself. With a minimiser comes ``is_level``, which says that the objective seemed
+    constant in some direction. An obstacle is a sentence on why the search did not conclude.
     """
 
     minimiser: Array | None = None
@@ -56,10 +83,12 @@ class SearchResult:
     obstacle: str = ""
 
 
-def _walk(region: TrustRegion, start: FeasiblePoint) -> tuple[TrustRegion, FeasiblePoint]:
-    """Downhill and outward, until that ends or shows in floats."""
+def _descend_outward(
+    region: TrustRegion, start: FeasiblePoint
+) -> tuple[TrustRegion, FeasiblePoint]:
+    """Descend in growing balls until descent ends, or its gain shows in floats."""
     size = max(ONE, *(abs(v) / unit for v, unit in zip(region.center, region.units, strict=True)))
-    for outer, point in outward(region, start, max(_FARTHEST * size, 4 * region.radius)):
+    for outer, point in outward(region, start, max(_FARTHEST * size, _LEAST_RANGE * region.radius)):
         is_visible = start.value - point.value > _VISIBLE * max(ONE, abs(start.value))
         if is_visible and outer.radius > _WELL_BEYOND * region.radius:
             break
@@ -74,10 +103,8 @@ def _lowest_within(
     for start in starts:
         x, working_set = start.x, region.without_boundary(start.working_set)
         if (distance := region.distance(x)) > region.radius:
-            x, working_set = (
-                region.moved(region.center, region.offset(x), region.radius / (2 * distance)),
-                (),
-            )
+            x = region.moved(region.center, region.offset(x), region.radius / (2 * distance))
+            working_set = ()
         if inside := region.restore(x, working_set):
             found.append(descend(region, inside, goal))
     if not found:
@@ -85,49 +112,62 @@ def _lowest_within(
     return min(found, key=lambda point: lower_estimate(region, point))
 
 
-def _confirmed(region: TrustRegion, witness: FeasiblePoint, floor: Decimal) -> SearchResult:
-    """The witness in twice the digits, which shows whether it gained by a violation."""
+def _confirmed(region: TrustRegion, witness: FeasiblePoint, reference: Decimal) -> SearchResult:
+    """The result for a witness that is below ``reference``, once it is restored in twice the
+    digits.
+
+    If it then loses half its gain, it owed that to a violation, and the search is undecided.
+    """
     touched = region.touching(witness.x, Decimal(0))
     with precision(2 * decimal.getcontext().prec):
         finer = region.around(region.center, 2 * region.radius)
         again = finer.restore(witness.x, region.without_boundary(witness.working_set))
-        # Where the constraints leave no room, those that it touches must be held too.
+        # Where the constraints leave no room, those that it touches must stay active too.
         again = again or finer.restore(witness.x, touched)
-        if again is None or 2 * (floor - upper_estimate(finer, again)) < floor - witness.value:
+        if (
+            again is None
+            or 2 * (reference - upper_estimate(finer, again)) < reference - witness.value
+        ):
             raise Undecided("a lower point was found, but it is not feasible in more digits")
-        point, gain = tuple(map(from_decimal, again.x)), from_decimal(floor - again.value)
+        point, gain = tuple(map(from_decimal, again.x)), from_decimal(reference - again.value)
     return SearchResult(None, point, gain, is_at_rest=region.boundary not in witness.working_set)
 
 
-def _at(region: TrustRegion) -> SearchResult:
+def _search_at_center(region: TrustRegion) -> SearchResult:
+    """Whether the center itself is a minimiser, by the spheres around it and by descent."""
     point = region.restore(region.center, region.touching(region.center, Decimal(0)))
     if point is None:
         raise Undecided("the formulas have no value in high precision there")
-    spheres, floor = Spheres(region, point), lower_estimate(region, point)
-    for start in spheres.lower_points()[:1] or [descend(region, point, floor)]:
-        if upper_estimate(region, start) < floor:
-            return _confirmed(*_walk(region, start), point.value)
+    spheres, reference = Spheres(region, point), lower_estimate(region, point)
+    lower = spheres.lower_points()
+    lowest = lower[0] if lower else descend(region, point, reference)
+    if upper_estimate(region, lowest) < reference:
+        return _confirmed(*_descend_outward(region, lowest), point.value)
     return SearchResult(np.array(point.x, dtype=float), is_level=spheres.is_level)
 
 
-def _near(region: TrustRegion, start: Array, x: Array, tol: float) -> SearchResult:
-    point = region.around(region.center, _WELL_BEYOND * region.radius).enter(start)
+def _search_within_tol(region: TrustRegion, start: Array, x: Array, tol: float) -> SearchResult:
+    """Descend from ``start``, and compare the end with the lowest point within tol of x.
+
+    If descent ends within tol, the spheres around that end are probed, and a lower probe starts the
+    next round.
+    """
+    point = region.around(region.center, _ENTRY_RADIUS * region.radius).enter(start)
     if point is None:
         raise Undecided("no point nearby was found that meets the constraints exactly")
     inner = [point]
     for _ in range(_MOST_ROUNDS):
-        outer, end = _walk(region, point)
+        outer, end = _descend_outward(region, point)
         is_near = is_within(x, np.array(end.x, dtype=float), tol)
         if not is_near and region.distance(end.x) > region.radius:
             lowest = _lowest_within(region, [*inner, end], upper_estimate(outer, end))
-            if upper_estimate(outer, end) < (floor := lower_estimate(region, lowest)):
-                return _confirmed(outer, end, max(floor, (lowest.value + end.value) / 2))
+            if upper_estimate(outer, end) < (reference := lower_estimate(region, lowest)):
+                return _confirmed(outer, end, max(reference, (lowest.value + end.value) / 2))
             # In a level valley, descent may end further off than it had to.
             inside = descend(region, lowest)
-            if outer.boundary in end.working_set or lower_estimate(region, inside) > upper_estimate(
-                outer, end
-            ):
-                raise Undecided(_UNSETTLED)
+            is_as_low = lower_estimate(region, inside) <= upper_estimate(outer, end)
+            if outer.boundary in end.working_set or not is_as_low:
+                raise Undecided(_NOT_CONVERGED)
             end = inside
         spheres = Spheres(region, end)
         if not (lower := spheres.lower_points()):
@@ -136,11 +176,12 @@ def _near(region: TrustRegion, start: Array, x: Array, tol: float) -> SearchResu
                 break
             return SearchResult(np.array(end.x, dtype=float), is_level=spheres.is_level)
         point, inner = lower[0], [end, *lower[:2]]
-    raise Undecided(_UNSETTLED)
+    raise Undecided(_NOT_CONVERGED)
 
 
 def _digits(problem: Problem, radius: float) -> Iterator[int]:
-    digits = _LEAST_DIGITS + _ORDER * max(6, math.ceil(-math.log10(radius)))
+    """The precisions in which to search, one after the other."""
+    digits = _LEAST_DIGITS + _ORDER * max(_LEAST_RADIUS_DIGITS, math.ceil(-math.log10(radius)))
     yield digits
     # A quadratic problem has no high orders to hide a slope in.
     if problem.n <= FEW_VARIABLES and not problem.evaluator.is_quadratic.all():
@@ -148,14 +189,18 @@ def _digits(problem: Problem, radius: float) -> Iterator[int]:
 
 
 def search_at(problem: Problem, x: Sequence[Any]) -> SearchResult:
-    """Whether a feasible point of sympy numbers is itself a local minimiser."""
+    """Search for a witness against a feasible point of sympy numbers being a local minimiser
+    itself.
+    """
     sizes = [abs(c) for c in problem.evaluator.derivatives.tape.constants if c and math.isfinite(c)]
     radius = max(_EXACT_RADIUS * min(sizes) / max(sizes), _LEAST_RADIUS)
     budget = Budget(OPERATIONS)
     for digits in _digits(problem, radius):
         with precision(digits):
             center = [to_decimal(mpmath.mpf(value.evalf(digits))) for value in x]
-            result = _at(TrustRegion(problem, center, [ONE] * problem.n, Decimal(radius), budget))
+            result = _search_at_center(
+                TrustRegion(problem, center, [ONE] * problem.n, Decimal(radius), budget)
+            )
         if not result.is_level:
             break
     return result
@@ -164,28 +209,31 @@ def search_at(problem: Problem, x: Sequence[Any]) -> SearchResult:
 def search_near(
     problem: Problem, x: Array, start: Array, tol: float, operations: int = OPERATIONS
 ) -> SearchResult:
-    """Whether a local minimiser is within tol of x. ``start`` is feasible to rounding."""
+    """Search for a witness against a local minimiser within tol of x.
+
+    ``start`` is a point beside x that is feasible to rounding.
+    """
     radius, budget = max(tol, _LEAST_RADIUS), Budget(operations)
-    units = np.maximum(1, np.maximum(allowances(x, tol), 16 * EPSILON * abs(x)) / radius)
+    # The ball is stretched along each variable that may be off by more than tol.
+    units = np.maximum(1, np.maximum(allowances(x, tol), _FLOAT_ROUNDING * abs(x)) / radius)
     center, scales = ([Decimal(v) for v in vector.tolist()] for vector in (x, units))
     for digits in _digits(problem, radius):
         with precision(digits):
-            result = _near(
-                TrustRegion(problem, center, scales, Decimal(radius), budget), start, x, tol
-            )
+            region = TrustRegion(problem, center, scales, Decimal(radius), budget)
+            result = _search_within_tol(region, start, x, tol)
         if not result.is_level:
             break
     return result
 
 
 def downhill(problem: Problem, x: Array) -> Array:
-    """Where descent leads from a nearly feasible point, within a few times its size."""
+    """The point to which descent leads from a nearly feasible one, within a few times its size."""
     center, size = [Decimal(v) for v in x.tolist()], Decimal(max(1, abs(x).max()))
     with precision(_LEAST_DIGITS):
         region = TrustRegion(
-            problem, center, [ONE] * problem.n, size / 10, Budget(OPERATIONS // 10)
+            problem, center, [ONE] * problem.n, size / _DOWNHILL_RANGE, Budget(_DOWNHILL_OPERATIONS)
         )
         if (start := region.enter(x)) is None:
             raise Undecided("no point nearby was found that meets the constraints exactly")
-        *_, (_, end) = outward(region, start, 10 * size)
+        *_, (_, end) = outward(region, start, _DOWNHILL_RANGE * size)
     return np.array(end.x, dtype=float)
