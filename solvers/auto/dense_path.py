@@ -26,6 +26,15 @@ from solvers.auto.termination import Termination
 from solvers.core.point import Point
 from solvers.core.status import Status
 
+# What each fallback may achieve, for the log.
+_HOPES = {
+    Part.INTERIOR_THEN_SQP: "a path through the interior may end elsewhere",
+    Part.COMMON_SCALE: "the variables with small scales may have to move far",
+    Part.OWN_SCALES: "the scales of the start may not suit that point",
+    Part.CAUTIOUS: "shorter steps may stay nearer to the start",
+    Part.RESTART: "another start may lie in another basin",
+}
+
 
 class DensePath(Path):
     """SQP from the start, and then other scalings, starts and methods until one finds a minimum."""
@@ -61,7 +70,8 @@ class DensePath(Path):
                 return
             if part is Part.COMMON_SCALE and not self._has_disparate_scales(best):
                 continue
-            yield self._strategy(part, f"the best result so far is: {best}", attempt)
+            reason = f"{best.shortcoming}, and {_HOPES[part]}"
+            yield self._strategy(part, reason, attempt)
 
     def _fallbacks(
         self, first: Termination

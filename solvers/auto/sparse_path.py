@@ -36,10 +36,10 @@ class SparsePath(Path):
             barrier = self._barrier(self.start)
             if not (barrier.form.is_linear or barrier.iterate.is_feasible):
                 # Where rows are nearly dependent, a Newton step is huge and may leave the basin.
-                reason = f"the start is infeasible, and the best result so far is: {self.best}"
+                reason = f"{self.best.shortcoming}, and the start is infeasible"
                 yield Strategy(Part.FEASIBILITY_FIRST, reason, partial(self._restored, barrier))
         if not self.best.is_minimum and self.best.status is not Status.UNBOUNDED:
-            reason = f"the best result so far is: {self.best}"
+            reason = f"{self.best.shortcoming}, and the start may be a special point"
             yield Strategy(Part.SPARSE_RESTART, reason, self._restarted)
 
     def _barrier(self, point: Point) -> Barrier:

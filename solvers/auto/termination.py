@@ -58,6 +58,12 @@ class Termination:
         """Whether it is a KKT point at which no negative curvature was seen."""
         return self.status.is_solved and not self.is_saddle
 
+    @property
+    def shortcoming(self) -> str:
+        """Why a result that is no minimum calls for another strategy, for the log."""
+        what = "a saddle" if self.is_saddle else f'"{self.status.value}"'
+        return f"the best result so far is {what}"
+
     def __str__(self) -> str:
         where = " at a saddle" if self.is_saddle else ""
         return (
@@ -80,8 +86,8 @@ def _rank(result: Termination, options: Options) -> tuple[_Rank, float]:
     """The kind of result, and a value that orders those of one kind. Less is better in both."""
     status, objective, limits = result.status, result.objective, options.termination
     if result.is_saddle:
-        # A saddle is no answer, but it says more than any other feasible point.
-        return _Rank.FEASIBLE, -math.inf
+        # A saddle is no answer, but it says more than a feasible point that is not clearly lower.
+        return _Rank.FEASIBLE, objective - limits.clear_improvement * max(1, abs(objective))
     if status.is_solved:
         return _Rank.ANSWER, objective
     if status in (Status.FRITZ_JOHN, Status.DIVERGED):
@@ -121,7 +127,7 @@ def is_better(new: Termination, old: Termination, options: Options) -> bool:
         return False
     limits = options.termination
     (rank, value), (old_rank, old_value) = _rank(new, options), _rank(old, options)
-    if {rank, old_rank} == {_Rank.ANSWER, _Rank.FEASIBLE} and math.isfinite(value + old_value):
+    if {rank, old_rank} == {_Rank.ANSWER, _Rank.FEASIBLE} and not (new.is_saddle or old.is_saddle):
         # A feasible point that is clearly lower beats an answer, whatever its status.
         margin = limits.clear_improvement * max(1, abs(value), abs(old_value))
         if rank is _Rank.ANSWER and _is_feasible_to_rounding(old, options):

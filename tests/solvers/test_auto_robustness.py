@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize, nnls
@@ -22,16 +23,15 @@ class Recorded(Problem):
         return super().constraints(x)
 
 
-def in_other_units(problem, seed, span=4):
-    """The problem with each variable and function times a power of ten, and the former."""
-    rng, symbolic = np.random.default_rng(seed), problem.symbolic
-    units = [int(k) for k in rng.integers(-span, span + 1, problem.n)]
-    image = {
-        v: v * 10**span / 10 ** (span - k) for v, k in zip(symbolic.variables, units, strict=True)
-    }
+def in_other_units(problem, exponents):
+    """The problem with each variable, then each function, times a power of ten; and the units."""
+    symbolic, units = problem.symbolic, exponents[: problem.n]
+    factors = [sympy.Integer(10) ** int(k) for k in exponents]
+    image = {v: v * factor for v, factor in zip(symbolic.variables, factors, strict=False)}
+    formulas = (symbolic.objective, *symbolic.constraints)
     f, *rows = (
-        formula.xreplace(image) * 10 ** int(rng.integers(0, 2 * span + 1)) / 10**span
-        for formula in (symbolic.objective, *symbolic.constraints)
+        formula.xreplace(image) * factor
+        for formula, factor in zip(formulas, factors[problem.n :], strict=True)
     )
     scaled = Problem(f, rows[: problem.n_eq], rows[problem.n_eq :], variables=symbolic.variables)
     return scaled, 10.0 ** np.array(units)
@@ -41,25 +41,31 @@ def test_the_collection_in_other_units():
     distances = []
     for k, problem in enumerate(p for p in degen.problems(isolated=True) if p.name != "is09-4.10"):
         for index in range(4):
-            scaled, units = in_other_units(problem, [k, index])
+            count = problem.n + 1 + len(problem.labels)
+            exponents = np.random.default_rng([k, index]).integers(-4, 5, count)
+            scaled, units = in_other_units(problem, exponents)
             result = solve(scaled, degen.random_start(problem, index, seed=0).x / units)
             distances.append(problem.distance(result.x * units))
     assert np.mean(np.array(distances) <= 1e-10) >= 0.98
 
 
-def drawn_problem(rng):
+@st.composite
+def boxed_quadratics(draw):
     """Quadratics in a box, with a repeated row. Some are infeasible."""
-    n = int(rng.integers(2, 6))
+    n = draw(st.integers(2, 5))
+
+    def integer(least, greatest):
+        return draw(st.integers(least, greatest))
 
     def linear():
-        return " + ".join(f"{a}*x{i}" for i, a in enumerate(rng.integers(-3, 4, n)))
+        return " + ".join(f"{integer(-3, 3)}*x{i}" for i in range(n))
 
     def quadratic():
-        return f"({linear()})*({linear()})/4 + {linear()} + {rng.integers(-4, 3)}"
+        return f"({linear()})*({linear()})/4 + {linear()} + {integer(-4, 2)}"
 
-    equalities = [f"{linear()} = {rng.integers(-2, 3)}", quadratic()][: rng.integers(0, 3)]
-    rows = [quadratic() for _ in range(rng.integers(0, 3))] + [f"{linear()} <= 2"]
-    box = [f"{rng.integers(-3, 1)} <= x{i} <= {rng.integers(1, 4)}" for i in range(n)]
+    equalities = [f"{linear()} = {integer(-2, 2)}", quadratic()][: integer(0, 2)]
+    rows = [quadratic() for _ in range(integer(0, 2))] + [f"{linear()} <= 2"]
+    box = [f"{integer(-3, 0)} <= x{i} <= {integer(1, 3)}" for i in range(n)]
     names = [f"x{i}" for i in range(n)]
     return Problem(quadratic(), equalities, [*rows, rows[0], *box], variables=names)
 
@@ -69,13 +75,16 @@ def distance_to_cone(slope, rows):
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 2**32 - 1))
-def test_every_status_is_true_and_bounds_are_kept(seed):
-    rng = np.random.default_rng(seed)
-    problem = drawn_problem(rng)
-    scaled, units = in_other_units(problem, seed, span=3)
+@given(boxed_quadratics(), st.data())
+def test_every_status_is_true_and_bounds_are_kept(problem, data):
+    def drawn_list(values, size, label):
+        return data.draw(st.lists(values, min_size=size, max_size=size), label)
+
+    exponents = drawn_list(st.integers(-3, 3), problem.n + 1 + len(problem.labels), "exponents")
+    start = np.array(drawn_list(st.integers(-500, 500), problem.n, "start in hundredths")) / 100
+    scaled, units = in_other_units(problem, exponents)
     watched = Recorded.of(scaled.evaluator, Notes())
-    result = solve(watched, rng.uniform(-5, 5, problem.n) / units)
+    result = solve(watched, start / units)
     lower, upper = scaled.bounds
     assert (lower > upper).any() or ((lower <= watched.visited) & (watched.visited <= upper)).all()
 
