@@ -19,6 +19,7 @@ markdown_extensions: [tables, md_in_html, pymdownx.superfences]
 nav:
   - index.md
   - concepts.md
+  - glossary.md
   - Test a solver:
       - for-authors.md
       - check.md

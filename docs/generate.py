@@ -332,7 +332,7 @@ def our_statuses_table():
         rows.append(
             (
                 code(status.name),
-                meaning.termination.value,
+                meaning.stop_reason.value,
                 meaning.point.value,
                 meaning.claim,
                 statuses.to_ampl(meaning),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from degen.answers import statuses
-from degen.answers.statuses import CLAIMS, Meaning, Termination
+from degen.answers.statuses import CLAIMS, Meaning, StopReason
 from degen.answers.variable_order import in_problem_order
 from degen.errors import UnknownName
 from degen.formats.sol import read_sol
@@ -44,7 +44,7 @@ class Answer:
         The solver's own words.
     field : callable
         Gives any other entry of the answer by its name, or None.
-    termination : Termination
+    termination : StopReason
         Why the run stopped, as far as the status says.
     """
 
@@ -54,7 +54,7 @@ class Answer:
     success: bool | None
     status: str | None
     field: Fields
-    termination: Termination = Termination.UNKNOWN
+    stop_reason: StopReason = StopReason.UNKNOWN
 
     @property
     def has_unknown_status(self) -> bool:
@@ -173,5 +173,5 @@ def read_answer(problem: Problem, answer: Any) -> Answer:
         success=None if claim is None else claim == "solved",
         status=status,
         field=field,
-        termination=Termination.UNKNOWN if meaning is None else meaning.termination,
+        stop_reason=StopReason.UNKNOWN if meaning is None else meaning.stop_reason,
     )

@@ -1,6 +1,6 @@
 """The one table of statuses: ours, AMPL's, Pyomo's, scipy's, Ipopt's and Uno's.
 
-A status says two things: why the run stopped (`Termination`), and what the solver takes its last
+A status says two things: why the run stopped (`StopReason`), and what the solver takes its last
 point to be (`PointStatus`). Each protocol mixes the two in its own way, so every status is first
 read as that pair, a `Meaning`, and every status that degen writes is derived from one. The claim to
 which a solver is held follows from the point alone.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 CLAIMS = ("solved", "infeasible", "unbounded", "gave up")
 
 
-class Termination(Enum):
+class StopReason(Enum):
     """Why a run stopped."""
 
     CONVERGED = "stopping test"
@@ -56,7 +56,7 @@ _CLAIM_OF_POINT = {
 class Meaning(NamedTuple):
     """What a status says, in terms that do not depend on the solver."""
 
-    termination: Termination
+    stop_reason: StopReason
     point: PointStatus = PointStatus.UNKNOWN
 
     @property
@@ -65,23 +65,23 @@ class Meaning(NamedTuple):
         return _CLAIM_OF_POINT.get(self.point, "gave up")
 
 
-_SOLVED = Meaning(Termination.CONVERGED, PointStatus.KKT)
-_ACCEPTABLE = Meaning(Termination.ACCEPTABLE, PointStatus.KKT)
-_FRITZ_JOHN = Meaning(Termination.CONVERGED, PointStatus.FRITZ_JOHN)
-_INFEASIBLE = Meaning(Termination.CONVERGED, PointStatus.LOCALLY_INFEASIBLE)
-_UNBOUNDED = Meaning(Termination.CONVERGED, PointStatus.UNBOUNDED)
+_SOLVED = Meaning(StopReason.CONVERGED, PointStatus.KKT)
+_ACCEPTABLE = Meaning(StopReason.ACCEPTABLE, PointStatus.KKT)
+_FRITZ_JOHN = Meaning(StopReason.CONVERGED, PointStatus.FRITZ_JOHN)
+_INFEASIBLE = Meaning(StopReason.CONVERGED, PointStatus.LOCALLY_INFEASIBLE)
+_UNBOUNDED = Meaning(StopReason.CONVERGED, PointStatus.UNBOUNDED)
 # Ipopt infers from large iterates alone that the problem might be unbounded.
-_PERHAPS_UNBOUNDED = Meaning(Termination.DIVERGED, PointStatus.UNBOUNDED)
-_DIVERGED = Meaning(Termination.DIVERGED)
-_SMALL_STEP = Meaning(Termination.SMALL_STEP)
-_FEASIBLE_SMALL_STEP = Meaning(Termination.SMALL_STEP, PointStatus.FEASIBLE)
-_NO_PROGRESS = Meaning(Termination.NO_PROGRESS)
-_ITERATION_LIMIT = Meaning(Termination.ITERATION_LIMIT)
-_TIME_LIMIT = Meaning(Termination.TIME_LIMIT)
-_EVALUATION_ERROR = Meaning(Termination.EVALUATION_ERROR)
-_ALGORITHM_ERROR = Meaning(Termination.ALGORITHM_ERROR)
-_INTERRUPTED = Meaning(Termination.INTERRUPTED)
-_UNKNOWN = Meaning(Termination.UNKNOWN)
+_PERHAPS_UNBOUNDED = Meaning(StopReason.DIVERGED, PointStatus.UNBOUNDED)
+_DIVERGED = Meaning(StopReason.DIVERGED)
+_SMALL_STEP = Meaning(StopReason.SMALL_STEP)
+_FEASIBLE_SMALL_STEP = Meaning(StopReason.SMALL_STEP, PointStatus.FEASIBLE)
+_NO_PROGRESS = Meaning(StopReason.NO_PROGRESS)
+_ITERATION_LIMIT = Meaning(StopReason.ITERATION_LIMIT)
+_TIME_LIMIT = Meaning(StopReason.TIME_LIMIT)
+_EVALUATION_ERROR = Meaning(StopReason.EVALUATION_ERROR)
+_ALGORITHM_ERROR = Meaning(StopReason.ALGORITHM_ERROR)
+_INTERRUPTED = Meaning(StopReason.INTERRUPTED)
+_UNKNOWN = Meaning(StopReason.UNKNOWN)
 
 
 # ---- Ours
@@ -133,7 +133,7 @@ _AMPL_CODES = {
 # Within a hundred each solver numbers as it likes, so only the hundreds are read.
 _BY_AMPL_HUNDREDS = {
     0: _SOLVED,
-    1: Meaning(Termination.CONVERGED),
+    1: Meaning(StopReason.CONVERGED),
     2: _INFEASIBLE,
     3: _UNBOUNDED,
     5: _ALGORITHM_ERROR,
@@ -180,7 +180,7 @@ _OLDER_PYOMO = {
     "optimal": _SOLVED,
     "locallyOptimal": _SOLVED,
     "globallyOptimal": _SOLVED,
-    "feasible": Meaning(Termination.UNKNOWN, PointStatus.FEASIBLE),
+    "feasible": Meaning(StopReason.UNKNOWN, PointStatus.FEASIBLE),
     "infeasible": _INFEASIBLE,
     "maxIterations": _ITERATION_LIMIT,
     "maxEvaluations": _ITERATION_LIMIT,
@@ -221,7 +221,7 @@ def from_pyomo(condition: str, solution_status: str | None) -> Meaning:
     if meaning != _SOLVED or solution_status in (None, "optimal"):
         return meaning
     point = PointStatus.FEASIBLE if solution_status == "feasible" else PointStatus.UNKNOWN
-    return Meaning(Termination.CONVERGED, point)
+    return Meaning(StopReason.CONVERGED, point)
 
 
 # ---- scipy

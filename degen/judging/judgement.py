@@ -20,7 +20,7 @@ from degen import wording
 from degen.analysis import analyze
 from degen.analysis.analysis import is_too_large
 from degen.answers.reading import Answer, read_answer
-from degen.answers.statuses import Termination
+from degen.answers.statuses import StopReason
 from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.judging import feasibility
 from degen.judging.assessment import Assessment, assess
@@ -282,7 +282,7 @@ def _of_unboundedness(problem: Problem, answer: Answer) -> Judgement:
     if problem.outcome == "unbounded":
         return Judgement("right", _what_it_is(problem))
     # With diverging iterates, Ipopt says only that the problem might be unbounded.
-    says_diverged = answer.termination is Termination.DIVERGED
+    says_diverged = answer.stop_reason is StopReason.DIVERGED
     if says_diverged and answer.x is not None and max_norm(answer.x) > _DIVERGED:
         return Judgement("gave up", "its iterates diverged")
     if (best := _global_solution(problem)) is not None:
