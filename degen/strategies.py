@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
 from degen import collection
-from degen.collection import convex
+from degen.collection import convex, moves
 from degen.collection.disguises import disguise
+from degen.collection.moves import Transformed
 from degen.collection.planted import Kind, Planted, planted_problem
 from degen.collection.quadratics import random_quadratic
 from degen.collection.starts import Start, box_center
@@ -21,6 +23,7 @@ from degen.numerics.arrays import Array, as_point
 
 __all__ = [
     "Start",
+    "Transformed",
     "box_starts",
     "cone_starts",
     "convex_programs",
@@ -29,6 +32,7 @@ __all__ = [
     "random_quadratics",
     "starts_near_critical",
     "starts_near_solution",
+    "transformations",
 ]
 
 _SEEDS = st.integers(0, 2**32 - 1)
@@ -36,6 +40,7 @@ _SEEDS = st.integers(0, 2**32 - 1)
 _EXTRA_SOLVABLE = 5
 # A multiplier is drawn as the projection of a point from the box of this half-width.
 _MULTIPLIER_RADIUS = 10.0
+_KINDS_OF_MOVE = ("units", "shear", "shift", "order", "repeated row", "padding")
 
 
 def _vectors(size: int, radius: float) -> st.SearchStrategy[Array]:
@@ -186,6 +191,95 @@ def convex_programs(
     curvatures = of_the_kept(draw(st.tuples(*[st.sampled_from([1, 2, 3, 1, 1, 0])] * max_n)))
     solution, start, kind = draw(vectors), draw(vectors), draw(st.sampled_from(convex.STARTS))
     return convex.Recipe(solution, curvatures, rows, moves, start, kind, outcome).problem()
+
+
+def _moves(
+    problem: Problem, kind: str, max_exponent: int, max_padding: int
+) -> st.SearchStrategy[moves.Move] | None:
+    """The moves of one kind for this problem; None if it has none."""
+    n, count = problem.n, len(problem.labels)
+    variable = st.integers(0, n - 1)
+
+    def tuples(entries: st.SearchStrategy[Any], size: int) -> st.SearchStrategy[tuple[Any, ...]]:
+        return st.lists(entries, min_size=size, max_size=size).map(tuple)
+
+    if kind == "units":
+        exponent = st.integers(-max_exponent, max_exponent)
+        return st.builds(moves.Units, tuples(exponent, n), tuples(exponent, 1 + count))
+    if kind == "shear" and n > 1:
+        return st.builds(
+            lambda target, gap, factor: moves.Shear(target, (target + gap) % n, factor),
+            variable,
+            st.integers(1, n - 1),
+            st.sampled_from([1, -1, 2, -3]),
+        )
+    if kind == "shift":
+        # Most sevenths are no floats, so the image of a float solution is rounded.
+        sevenths = st.integers(-70, 70).map(lambda k: Fraction(k, 7))
+        return st.builds(moves.Shift, tuples(sevenths, n), st.integers(-100, 100))
+    if kind == "order":
+        orders = (st.permutations(range(size)).map(tuple) for size in (n, count))
+        return st.builds(moves.Order, *orders)
+    if kind == "repeated row" and count:
+        return st.builds(moves.RepeatedRow, st.integers(0, count - 1), st.integers(1, 3))
+    if kind == "padding":
+        # Hypothesis prefers small integers, and the largest size is the one of most interest.
+        size = st.integers(1, max_padding) | st.just(max_padding)
+        return st.builds(moves.Padding, size, st.none() | variable, st.booleans())
+    return None
+
+
+@st.composite
+def transformations(
+    draw: st.DrawFn,
+    problem: Problem,
+    *,
+    kinds: Sequence[str] = _KINDS_OF_MOVE,
+    max_moves: int = 3,
+    max_exponent: int = 3,
+    max_padding: int = 300,
+) -> Transformed:
+    """The same problem written in another way, by exact moves that keep its local solutions.
+
+    A verdict or a status that such a move changes is wrong, so a test needs no known answer. Each
+    kind is used at most once, and one that the problem does not allow is left out.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem.
+    kinds : sequence of str, optional
+        Any of "units" (of the variables and functions), "shear", "shift" (of the variables and the
+        objective), "order" (of the variables and constraints), "repeated row", and "padding" (by a
+        chain of harmless variables).
+    max_moves : int, optional
+        The greatest number of moves.
+    max_exponent : int, optional
+        Units change by at most ten to this power.
+    max_padding : int, optional
+        The greatest number of harmless variables.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It draws a `Transformed`.
+    """
+    kinds = [kinds] if isinstance(kinds, str) else list(kinds)
+    for kind in set(kinds) - set(_KINDS_OF_MOVE):
+        raise UnknownName("kind of move", kind, _KINDS_OF_MOVE)
+    if not kinds or min(max_moves, max_padding) < 1 or max_exponent < 0:
+        raise ValueError(
+            "kinds must not be empty, max_moves and max_padding must be at least 1, "
+            "and max_exponent at least 0"
+        )
+    chosen = draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=max_moves, unique=True))
+    transformed = Transformed.of(problem)
+    # Padding comes last, so that the other moves act on the part that matters.
+    for kind in sorted(chosen, key=lambda kind: kind == "padding"):
+        strategy = _moves(transformed.problem, kind, max_exponent, max_padding)
+        if strategy is not None:
+            transformed = transformed.then(draw(strategy))
+    return transformed
 
 
 def box_starts(

@@ -207,3 +207,16 @@ def test_a_large_member_is_built_judged_exported_and_solved_by_ipopt(name, tmp_p
 def test_a_bad_size_is_refused(size):
     with pytest.raises(ValueError, match="whole number from 10"):
         degen.family("chain", size)
+
+
+def test_the_reasons_that_speak_of_geometry():
+    normals = degen.get("ojika2").jacobian([0.0, 0.0, 1.0])
+    assert np.linalg.matrix_rank(normals) == 2
+    assert all(np.cross(normals[i], normals[i - 1]).any() for i in range(3)), "none are tangent"
+    assert "lie in one plane" in degen.get("ojika2").degeneracy
+
+    disc = degen.get("cardinality-disc")
+    on_the_chord = disc.constraints([0.0, 2.0, 1.0, 0.0])
+    assert not on_the_chord[: disc.n_eq].any()
+    assert on_the_chord.max() <= 0
+    assert "a chord" in disc.degeneracy

@@ -81,9 +81,9 @@ ENTRIES = [
                 tags="critical global"),
     constructed("cardinality-disc", "x1 x2 y1 y2", "x1 + 5*x2",
                 f"(x1 - 1)^2 + (x2 - 2)^2 <= 4; {at_most(1, 2)}",
-                "A cardinality constraint leaves only the point where a disc touches an axis, and "
-                "no multipliers exist.", start="1, 1, 0.5, 0.5", at="1, 0, 0, 1",
-                tags="no-multipliers"),
+                "A cardinality constraint leaves a chord of a disc and the point where it touches "
+                "an axis. No multipliers exist at that point.", start="1, 1, 0.5, 0.5",
+                at="1, 0, 0, 1", tags="no-multipliers"),
     constructed("cardinality-product", "x y z", "(x - 1)^2 + (y - 2)^2 + (z - 3)^2", "x*y*z = 0",
                 "A cardinality constraint of two in three is one product, without a gradient on "
                 "the axes.", start="0.1, 0.1, 2", at="0, 2, 3", tags="licq mfcq global",

@@ -46,7 +46,7 @@ ENTRIES = [
          "The Jacobian has rank one, and a residual of 1e-16 leaves x about 1e-4 off.",
          ALGORITHM_931, start="0.2, 0.3, -1.2", at="0, 0, -1", tags="critical"),
     root("ojika2", "x y z", "x^2 + y + z = 1; x + y^2 + z = 1; x + y + z^2 = 1", 2,
-         "Two of three parabolic cylinders are tangent, and the Jacobian has rank two.",
+         "The normals of three parabolic cylinders lie in one plane, so the Jacobian has rank two.",
          ALGORITHM_931, start="0.1, -0.1, 1.2", at="0, 0, 1", tags="critical"),
     root("ojika3", "x y z",
          "x + y + z = 1; 2*x^3 + 5*y^2 - 10*z + 5*z^3 + 5 = 0; 2*x + 2*y + z^2 = 1", 4,
