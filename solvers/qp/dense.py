@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from degen.numerics.arrays import Array, norm
+from degen.numerics.arrays import Array, max_norm, norm
 from degen.numerics.rank import EPSILON
 from solvers.core.status import Status
 from solvers.qp.active_set import Program
@@ -51,10 +52,9 @@ class _ScaledProgram:
     def is_complementary(self, z: Array, multipliers: Array) -> bool:
         """Whether z meets every row, and each row with a multiplier is at the bound of its sign."""
         values = self.rows @ z
-        least = np.where(multipliers > 0, self.upper, self.lower)
-        greatest = np.where(multipliers < 0, self.lower, self.upper)
-        miss = np.maximum(least - values, values - greatest).max(initial=0)
-        return bool(miss <= self.loosest_tolerance or miss <= _RELATIVE_MISS * abs(z).max())
+        projected = np.minimum(np.maximum(values + multipliers, self.lower), self.upper)
+        miss = max_norm(projected - values)
+        return bool(miss <= self.loosest_tolerance or miss <= _RELATIVE_MISS * max_norm(z))
 
 
 def _daqp(
@@ -150,13 +150,10 @@ def convex_minimiser(
     # This runs in every SQP step. `kkt.scaling.unit_rows` takes several times as long, to guard
     # against an underflow and an overflow that the caller's scaled rows do not come near.
     lengths = np.sqrt((rows * rows).sum(axis=1))
-    kept, multipliers = lengths > _ZERO_ROW, np.zeros(len(rows))
-    if not kept.all():
-        if np.maximum(lower, -upper)[~kept].max() > slack:
-            return Status.INFEASIBLE_SUBPROBLEM
-        rows, lower, upper, lengths = rows[kept], lower[kept], upper[kept], lengths[kept]
+    if len(rows) and not lengths.min() > _ZERO_ROW:
+        return _without_zero_rows(hessian, gradient, rows, lower, upper, slack, lengths > _ZERO_ROW)
     if not len(gradient):
-        return gradient, multipliers
+        return gradient, np.zeros(0)
     size = hessian.diagonal().max() or 1.0
     unit_rows = np.ascontiguousarray(rows / lengths[:, None])
     found = _minimiser(
@@ -166,7 +163,26 @@ def convex_minimiser(
     )
     if isinstance(found, Status):
         return found
-    multipliers[kept] = found[1] * size / lengths
+    return found[0], found[1] * size / lengths
+
+
+def _without_zero_rows(
+    hessian: Array,
+    gradient: Array,
+    rows: Array,
+    lower: Array,
+    upper: Array,
+    slack: float,
+    kept: NDArray[np.bool_],
+) -> tuple[Array, Array] | Status:
+    """Solve with the ``kept`` rows. The others are zero, and hold if their bounds admit 0."""
+    if np.maximum(lower, -upper)[~kept].max() > slack:
+        return Status.INFEASIBLE_SUBPROBLEM
+    found = convex_minimiser(hessian, gradient, rows[kept], lower[kept], upper[kept], slack)
+    if isinstance(found, Status):
+        return found
+    multipliers = np.zeros(len(rows))
+    multipliers[kept] = found[1]
     return found[0], multipliers
 
 
