@@ -130,6 +130,7 @@ def _unusual_gradients(problem: Problem, x: Array, rows: list[int]) -> dict[int,
 
 
 def _objective_scale(problem: Problem, x: Array) -> list[ScalingFault]:
+    """The objective's fault, if its change from the start is unusually small or large."""
     if (gain := _unusual_decrease(problem, x)) is None:
         return []
     effect = (

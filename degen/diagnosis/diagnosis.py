@@ -38,6 +38,7 @@ _STATIONARITY = {
 
 
 def _verdict(analysis: Analysis) -> list[str]:
+    """Whether the point is a solution, with its distance from one or the witness against it."""
     verdict = analysis.verdict
     if verdict.answer == "undecided":
         return [f"Whether this is a local solution is undecided: {verdict.reason}."]
@@ -111,6 +112,7 @@ def _complementarity(analysis: Analysis) -> list[str]:
 
 
 def _multipliers(analysis: Analysis) -> list[str]:
+    """Whether multipliers exist, whether they are unique, and their ranges."""
     multipliers = analysis.multipliers
     if multipliers.is_empty and not is_stationarity_decided(analysis):
         return ["No multipliers were found."]
@@ -169,6 +171,7 @@ def _critical_set(analysis: Analysis) -> str:
 
 
 def _second_order(analysis: Analysis) -> list[str]:
+    """Whether a multiplier is critical, which only the dense analysis can say."""
     if analysis.multipliers.is_empty or not has_objective(analysis.problem):
         return []
     if is_too_large(analysis.problem):

@@ -322,6 +322,7 @@ class LargeExamination:
 
     @cached_property
     def verdict(self) -> Verdict:
+        """Yes for a strict minimiser; anything else goes to the search in high precision."""
         problem, x, tol = self.problem, self._x, self._tol
         if self.violated:
             return Verdict("no", "it is not feasible", is_proved=True)

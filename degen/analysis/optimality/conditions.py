@@ -209,6 +209,7 @@ class _ActiveProblem:
         )
 
     def verdict(self) -> Verdict:
+        """Yes if a multiplier passes a sufficient test, and no if a critical direction descends."""
         if self.multipliers.is_empty:
             return self._without_multipliers()
         why = "it is stationary, but the curvature is not positive in some direction"

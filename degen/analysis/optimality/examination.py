@@ -260,6 +260,9 @@ class DenseExamination:
 
     @cached_property
     def verdict(self) -> Verdict:
+        """The conditions' verdict where it needs no check, and else theirs combined with the
+        search.
+        """
         conditions = self.conditions
         if self.violated:
             return conditions

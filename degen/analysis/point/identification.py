@@ -274,6 +274,7 @@ def identify(problem: Problem, x: Array, tol: float) -> Identification:
 
 
 def _identify_in_ball(problem: Problem, x: Array, tol: float) -> Identification:
+    """The point that x stands for, within the Euclidean distance tol and no further."""
     start = RawDerivatives(problem, x)
     if not start.is_finite:
         # A solver may stop just outside a bound, where the formulas are undefined.

@@ -84,6 +84,7 @@ def _matching(pattern: Any) -> Indices:
 
 
 def partition(problem: Problem) -> Partition:
+    """The partition of the problem's equalities and variables."""
     pattern = incidence(problem)
     row_of = _matching(pattern)
     column_of = np.full(problem.n_eq, -1)
