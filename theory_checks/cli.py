@@ -14,6 +14,7 @@ import typer
 
 from degen.cli.common import Jobs, Json, Scheduler, Seed, print_json, print_table, progress_bar
 from degen.running.workers import available_cores
+from degen.wording import counted
 from theory_checks import registry
 from theory_checks.runner import DEFAULT_EXAMPLES
 
@@ -71,8 +72,7 @@ def verify(
     else:
         rows: list[tuple[str, str, str]] = []
         for o in outcomes:
-            cases = "1 case" if o.examples == 1 else f"{o.examples} cases"
-            verdict = f"{'passed' if o.passed else 'FAILED'}, {cases}"
+            verdict = f"{'passed' if o.passed else 'FAILED'}, {counted(o.examples, 'case')}"
             rows += [(o.id, o.kind, verdict), *((f"  {a}", b, c) for a, b, c in o.measurements)]
         print_table(("claim", "expected", "observed"), rows)
         for outcome in failed:

@@ -153,6 +153,6 @@ def measured_run(solver: Solver, pickled: bytes, start: Start, time_limit: float
         if complaints:
             said["ignored"] = "; ".join(complaints)
         keep(plain(said))
-        return dict(plain(_measurements(problem, answer, x, fields.get("iterates"))))
+        return dict(plain(said | _measurements(problem, answer, x, fields.get("iterates"))))
 
     return run_solver(solver, counted, start, time_limit, measure)

@@ -27,7 +27,7 @@ from degen.reports.junit import write_junit
 from degen.reports.reproducers import write_reproducer
 from degen.running.lookup import Solver
 from degen.running.workers import available_cores
-from degen.wording import listed
+from degen.wording import counted, listed
 
 SolverName = Annotated[
     str,
@@ -47,7 +47,7 @@ _WRAPPER = textwrap.TextWrapper(100, "  ", "    ", break_long_words=False, break
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count or 'No'} {noun}{'' if count == 1 else 's'}"
+    return counted(count, noun) if count else f"No {noun}s"
 
 
 def _in_order(findings: Iterable[Finding]) -> list[Finding]:

@@ -92,7 +92,7 @@ class _Worker:
                 return progress.own_failure(value)
             else:
                 row, self._has_stray_threads = value
-                return {"outcome": FINISHED, **progress.kept, **row}
+                return {"outcome": FINISHED, **row}
         self.is_usable = False
         return progress.after_time_out(own_limit)
 

@@ -135,8 +135,9 @@ def _extrapolation_job(suite: str, inequalities: bool, tol: float, full: bool, s
 
 
 def _per_iteration(rows: Rows, ax: Any, title: str) -> float:
-    """Draw the share of problems by subproblems per iteration; return the share that needs two or
-    more.
+    """Draw the share of problems by subproblems per iteration.
+
+    It returns the share that needs two or more.
     """
     totals: defaultdict[str, defaultdict[str, Any]] = defaultdict(
         lambda: defaultdict(lambda: np.zeros(2))
