@@ -3,6 +3,7 @@
 ``portfolio``     the loop, which runs strategies in turn and keeps the best result
 ``dense_path``    the strategies for small problems
 ``sparse_path``   the strategies for large ones
+``degenerate_part``   the sparse path's strategy for a stall that a few variables cause
 ``termination``   what a strategy returns, and how two such results are ranked
 ``sqp``           trust-region SQP in a funnel, with feasibility restoration
 ``interior``      the interior-point method

@@ -19,7 +19,7 @@ from solvers.auto.local.dense import as_candidate
 from solvers.auto.log import LOG, Part
 from solvers.auto.options import Options
 from solvers.auto.path import Path, Strategy
-from solvers.auto.review.reviewer import Reviewer
+from solvers.auto.review.dense import DenseReviewer
 from solvers.auto.scaling import Scaling, typical_sizes
 from solvers.auto.sqp.method import FunnelSqp
 from solvers.auto.termination import Termination
@@ -46,7 +46,7 @@ class DensePath(Path):
         self._own = options.dense_path
         self._typical = typical_sizes(start, self.structure, options.scaling)
         self._scaled_start = self._scaled(start)
-        self._reviewer = Reviewer(self._scaled_start, self._typical, self._in_fresh_scales)
+        self._reviewer = DenseReviewer(self._scaled_start, self._typical, self._in_fresh_scales)
 
     def first(self) -> Phase[Termination]:
         result = yield from FunnelSqp(self._scaled_start, self.tol).run(self._own.sqp_steps)
@@ -105,9 +105,10 @@ class DensePath(Path):
         if best.status in (Status.ITERATION_LIMIT, Status.STEP_TOO_SHORT):
             # At a singular root of high order, no method gets the violation down to rounding.
             candidate = as_candidate(best.iterate)
-            if candidate.meets(self.tol) and self._reviewer.accepts(candidate.iterate):
+            solution = Termination.at(candidate.iterate, Status.CONVERGED)
+            if candidate.meets(self.tol) and not self._reviewer.objection(solution):
                 LOG.debug("the best point meets tol, though the local phase did not converge there")
-                return Termination.at(candidate.iterate, Status.CONVERGED)
+                return solution
         if best.status.is_solved:
             return (yield from self._polished(best))
         return best

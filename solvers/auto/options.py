@@ -166,6 +166,21 @@ class SparsePathOptions:
     local_error: float = 1e-4
     # The restart moves each variable at random by up to this fraction of its size.
     restart_spread: float = 0.1
+    # A run from a point that the review has found starts at this barrier parameter, since a larger
+    # one could undo the gain.
+    resumed_barrier: float = 1e-4
+    # A stall with a violation below this may be beside a degenerate solution.
+    nearly_feasible: float = 1e-6
+    # A multiplier is huge if its constraint's derivatives then exceed f' by this factor.
+    huge_multiplier: float = 1e3
+    # A variable has not converged if Newton's step in it is longer than this, relative to x.
+    unconverged_step: float = 1e-8
+    # The degenerate part goes to the dense path if it has at most this many variables.
+    max_degenerate_variables: int = 100
+    # That part is solved at most this often, with the rest in between.
+    block_rounds: int = 4
+    # It has settled once it moves by less than this, relative to x.
+    block_tolerance: float = 1e-9
 
 
 @dataclass(frozen=True)

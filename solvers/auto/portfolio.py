@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -80,7 +81,8 @@ class Portfolio:
             reason = f"the problem is small or dense (n = {n})"
             return (yield from self._follow(DensePath(start, tol, options), reason))
         reason = f"the problem is large and sparse (n = {n})"
-        sparse = yield from self._follow(SparsePath(start, tol, options), reason)
+        follow_part = partial(self._follow, reason="the degenerate part is small", is_part=True)
+        sparse = yield from self._follow(SparsePath(start, tol, options, follow_part), reason)
         is_final = sparse.status.is_solved or sparse.status is Status.UNBOUNDED
         if is_final or n > options.sizes.max_dense_fallback:
             return sparse
@@ -88,11 +90,15 @@ class Portfolio:
         dense = yield from self._follow(DensePath(start.dense(), tol, options), reason)
         return sparse if is_better(sparse, dense, options) else dense
 
-    def _follow(self, path: Path, reason: str) -> Phase[Termination]:
-        """Run the strategies of one path, and keep the best of their results."""
+    def _follow(self, path: Path, reason: str, is_part: bool = False) -> Phase[Termination]:
+        """Run the strategies of one path, and keep the best of their results.
+
+        A path that solves only a part of the problem has no result that the run could return.
+        """
         LOG.debug("%s: runs because %s", path.name, reason)
         path.best = yield from path.first()
-        self._paths.append(path)
+        if not is_part:
+            self._paths.append(path)
         LOG.debug("%s: %s", path.name, path.best)
         for strategy in path.further():
             if not self._options.uses(strategy.part):
@@ -100,7 +106,7 @@ class Portfolio:
             log_use(strategy.part, "runs because %s", strategy.reason)
             result = yield from strategy.run()
             if result is None:
-                log_use(strategy.part, "found no usable start")
+                log_use(strategy.part, "has no result")
             elif is_better(result, path.best, self._options):
                 log_use(strategy.part, "%s; this is the best so far", result)
                 path.best = result

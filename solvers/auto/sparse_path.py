@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from degen.numerics.arrays import max_norm
 from solvers.auto.bounds import Box, perturbed
+from solvers.auto.degenerate_part import degenerate_part, solve_in_blocks
+from solvers.auto.dense_path import DensePath
 from solvers.auto.interior.barrier import Barrier, BarrierIterate
 from solvers.auto.interior.method import InteriorPoint
 from solvers.auto.interior.restoration import restore
@@ -16,7 +18,9 @@ from solvers.auto.interior.standard_form import StandardForm
 from solvers.auto.iterate import Phase
 from solvers.auto.local.sparse import SparseLocalPhase, kkt_error, solved_status
 from solvers.auto.log import LOG, Part, log_use
+from solvers.auto.options import Options
 from solvers.auto.path import Path, Strategy
+from solvers.auto.review.sparse import SparseReviewer
 from solvers.auto.termination import Termination
 from solvers.auto.unbounded import is_feasible_far_out
 from solvers.core.point import Point
@@ -28,10 +32,27 @@ class SparsePath(Path):
 
     name = "interior-point method"
 
+    def __init__(
+        self,
+        start: Point,
+        tol: float,
+        options: Options,
+        follow: Callable[[Path], Phase[Termination]],
+    ) -> None:
+        """``follow`` runs the strategies of another path, as on a part of the problem."""
+        super().__init__(start, tol, options)
+        self._follow = follow
+        self._last_barrier: Barrier
+        self._reviewer = SparseReviewer(start, options, lambda: self._last_barrier, self._resumed)
+
     def first(self) -> Phase[Termination]:
-        return self._solve(self._barrier(self.start))
+        return self._solve_and_review(self._barrier(self.start))
 
     def further(self) -> Iterator[Strategy]:
+        if strategy := self._for_the_degenerate_part():
+            yield strategy
+        if self.best.status in (Status.FRITZ_JOHN, Status.DIVERGED):
+            return
         if not self.best.status.is_solved and self.best.status is not Status.UNBOUNDED:
             barrier = self._barrier(self.start)
             if not (barrier.form.is_linear or barrier.iterate.is_feasible):
@@ -53,7 +74,7 @@ class SparsePath(Path):
         """Restore feasibility, and only then minimize."""
         if failure := (yield from _to_feasibility(barrier)):
             return Termination(failure, barrier.point)
-        return (yield from self._solve(barrier))
+        return (yield from self._solve_and_review(barrier))
 
     def _restarted(self) -> Phase[Termination | None]:
         """Start again at a random point nearby, since symmetric iterates may end at a saddle."""
@@ -63,12 +84,49 @@ class SparsePath(Path):
         barrier = self._barrier(point.at(x, point.y))
         if not np.isfinite(barrier.point.residual + barrier.point.objective):
             return None
-        return (yield from self._solve(barrier))
+        return (yield from self._solve_and_review(barrier))
+
+    def _for_the_degenerate_part(self) -> Strategy | None:
+        """The strategy for a stall that a few variables cause, if this is one."""
+        best, problem, tol, options = self.best, self.structure.problem, self.tol, self.options
+        is_stall = best.status in (Status.STEP_TOO_SHORT, Status.ITERATION_LIMIT)
+        if problem is None or not is_stall or best.violation > options.sparse_path.nearly_feasible:
+            return None
+        part = degenerate_part(best.point, options)
+        if part is None:
+            return None
+
+        def dense(start: Point) -> Phase[Termination]:
+            return self._follow(DensePath(start, tol, options))
+
+        def sparse(start: Point) -> Phase[Termination]:
+            return SparsePath(start, tol, options, self._follow).first()
+
+        reason = f"{best.shortcoming}, and {part.variables.sum()} variables hold it back"
+
+        def run() -> Phase[Termination | None]:
+            blocks = solve_in_blocks(problem, best.point, part, dense, sparse, tol, options)
+            result = yield from blocks
+            if result is not None and result.status.is_solved:
+                # The dense path has reviewed only the moves within its part.
+                return (yield from self._reviewer.reviewed(result))
+            return result
+
+        return Strategy(Part.DEGENERATE_PART, reason, run)
+
+    def _resumed(self, point: Point) -> Phase[Termination]:
+        barrier = self._barrier(point)
+        barrier.mu = self.options.sparse_path.resumed_barrier
+        return self._solve(barrier)
+
+    def _solve_and_review(self, barrier: Barrier) -> Phase[Termination]:
+        result = yield from self._solve(barrier)
+        return (yield from self._reviewer.reviewed(result))
 
     def _solve(self, barrier: Barrier) -> Phase[Termination]:
         """Lower the barrier parameter, and try the local phase at each small one."""
         own, schedule = self.options.sparse_path, self.options.interior
-        method = InteriorPoint(barrier)
+        method, self._last_barrier = InteriorPoint(barrier), barrier
         failure = yield from method.run(own.first_local_barrier, own.steps_per_barrier)
         best, is_saddle = barrier.point, False
         while failure is not Status.DIVERGED:

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from degen.kkt.measures import is_feasible_within
 from degen.numerics.arrays import max_norm
 from degen.numerics.rank import EPSILON
@@ -36,6 +38,12 @@ class Termination:
     ) -> Termination:
         """The result of a strategy of the dense path."""
         return cls(status, iterate.point, iterate, is_degenerate, is_saddle)
+
+    def revised(self, status: Status, point: Point | None = None) -> Termination:
+        """Another status for this result, and perhaps another point."""
+        if point is None:
+            return Termination(status, self.point, self.scaled)
+        return Termination(status, point, None if self.scaled is None else self.scaled.at(point))
 
     @property
     def iterate(self) -> Iterate:
@@ -105,7 +113,9 @@ def _repeats_fritz_john_point(new: Termination, old: Termination, options: Optio
     """Just beyond a cusp, rounding makes a point look feasible, and gives it huge multipliers."""
     if old.status is not Status.FRITZ_JOHN:
         return False
-    distance = max_norm((new.point.x - old.point.x) / old.iterate.scaling.variable_scales)
+    x = old.point.x
+    scales = np.maximum(abs(x), 1) if old.scaled is None else old.scaled.scaling.variable_scales
+    distance = max_norm((new.point.x - x) / scales)
     if new.status is Status.CONVERGED:
         return distance <= options.termination.same_point_distance
     return distance <= options.termination.cusp_distance

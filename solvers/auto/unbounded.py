@@ -15,14 +15,24 @@ from solvers.auto.options import UnboundedOptions
 from solvers.core.point import Point
 
 
-def has_run_away(iterate: Iterate, start: Iterate) -> bool:
-    """Whether the objective has fallen, or x has moved out, beyond all proportion to the start."""
-    options, scaling = iterate.options.unbounded, start.scaling
-    decrease = start.objective - float(iterate.point.objective) / scaling.objective_scale
-    distance = max_norm(iterate.point.x / np.maximum(scaling.variable_scales, 1))
-    is_far_and_lower = distance > options.growth and decrease > 1
+def is_out_of_proportion(
+    decrease: float, objective_scale: float, distance: float, options: UnboundedOptions
+) -> bool:
+    """Whether the objective has fallen, or x has moved out, beyond all proportion to the start.
+
+    ``decrease`` is in the problem's own units, and ``distance`` is x over its size at the start.
+    """
+    is_far_and_lower = distance > options.growth and decrease > objective_scale
     # The decrease must be huge both as it is scaled and in the problem's own units.
-    return is_far_and_lower or decrease > options.decrease * max(1, 1 / scaling.objective_scale)
+    return is_far_and_lower or decrease > options.decrease * max(1, objective_scale)
+
+
+def has_run_away(iterate: Iterate, start: Iterate) -> bool:
+    """`is_out_of_proportion`, in the scaling of the start of a run of SQP."""
+    scaling, options = start.scaling, iterate.options.unbounded
+    decrease = float(start.point.objective) - float(iterate.point.objective)
+    distance = max_norm(iterate.point.x / np.maximum(scaling.variable_scales, 1))
+    return is_out_of_proportion(decrease, scaling.objective_scale, distance, options)
 
 
 def is_feasible_far_out(point: Point, options: UnboundedOptions) -> bool:

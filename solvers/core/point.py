@@ -208,3 +208,8 @@ class SparsePoint(Point):
     @cached_property
     def stationarity(self) -> Array:
         return np.asarray(self.gradient + self.y @ self.jacobian)
+
+
+def in_the_run_of(point: Point, kind: type[Point], model: Model, x: Array, y: Array) -> Point:
+    """A point of another model, whose evaluations count toward the run of ``point``."""
+    return kind(model, x, y, point._counts, point.rows)

@@ -90,6 +90,10 @@ class StandardForm:
             unscaled = bounds.merge(unscaled[bounds.others], bound_multipliers)
         return unscaled / self.objective_factor
 
+    def own_multipliers(self, unscaled: Array) -> Array:
+        """The multipliers of the scaled rows, from those of all the problem's own constraints."""
+        return np.asarray(unscaled[self.rows] * self.objective_factor / self.row_factors)
+
     def lagrangian_gradient(self, point: Point, y: Array, objective_weight: float = 1.0) -> Array:
         """The gradient of the scaled Lagrangian, without the terms of the bounds."""
         unscaled = self.multipliers(y, objective_weight=objective_weight)

@@ -20,7 +20,7 @@ from degen.search.elimination import Budget
 from degen.search.trust_region import FeasiblePoint, TrustRegion, precision
 from degen.search.witness import search_near
 from solvers.auto.iterate import Iterate
-from solvers.auto.review.objection import Objection
+from solvers.auto.review.objection import Objection, are_undiminished
 from solvers.auto.review.options import HighPrecisionOptions
 from solvers.core.status import Status
 
@@ -61,17 +61,13 @@ def objection_by_descent(
             return None
         status = None
         if is_still_falling:
-            status = Status.UNBOUNDED if _are_undiminished(gains, options) else Status.DIVERGED
+            is_steady = are_undiminished(gains, Decimal(review.undiminished_gain))
+            status = Status.UNBOUNDED if is_steady else Status.DIVERGED
     for x in reversed(points):
         values = np.hstack([problem.objective(x), problem.constraints(x), problem.gradient(x)])
         if max_norm(values) < options.max_float_value:
             return Objection(x, status)
     return Objection(start, status)
-
-
-def _are_undiminished(gains: list[Decimal], options: HighPrecisionOptions) -> bool:
-    """A logarithm's gains are constant. The last stage may be cut short, so two are tested."""
-    return len(gains) < 3 or max(gains[-2:]) >= Decimal(options.undiminished_gain) * gains[-3]
 
 
 def _stages(
