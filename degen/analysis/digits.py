@@ -14,8 +14,8 @@ from degen.kkt.multipliers import least_squares_multipliers
 from degen.kkt.refinement.dense import Deflation
 from degen.model.problem import Problem
 from degen.numerics.arrays import Vector, max_norm, precise
-from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import ROUNDING, SVD
+from degen.numerics.sparse_hessians import SparseHessians
 
 # The result has this many digits.
 DIGITS = 50
@@ -40,7 +40,7 @@ def to_many_digits(problem: Problem, near: ArrayLike) -> Vector:
     y[rows] = least_squares_multipliers(svd, problem.gradient(x))
     # A correction solves a quadratic program: the Lagrangian's Hessian, under linear constraints.
     hessian = problem.hessian(x, y)
-    hessians = replace(Curvatures.of_dense(hessian[None]), count=1 + len(rows))
+    hessians = replace(SparseHessians.of_dense(hessian[None]), count=1 + len(rows))
     with mpmath.workdps(DIGITS + _GUARD_DIGITS):
         x, y = precise(x), precise(y)
         for _ in range(_MOST_STEPS):

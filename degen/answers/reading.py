@@ -44,7 +44,7 @@ class Answer:
         The solver's own words.
     field : callable
         Gives any other entry of the answer by its name, or None.
-    termination : StopReason
+    stop_reason : StopReason
         Why the run stopped, as far as the status says.
     """
 

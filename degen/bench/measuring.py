@@ -20,7 +20,7 @@ from degen.judging.runs import judgement_fields
 from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
 from degen.numerics.arrays import Array, as_points
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 from degen.running.lookup import Solver
 from degen.running.solver_runs import run_solver
 from degen.running.store import ResultRow
@@ -58,7 +58,7 @@ class _CountedProblem(Problem):
         self.calls["hessian"] += 1
         return super().hessians(x)
 
-    def curvatures(self, x: ArrayLike) -> Curvatures:
+    def curvatures(self, x: ArrayLike) -> SparseHessians:
         self.calls["hessian"] += 1
         return super().curvatures(x)
 

@@ -30,7 +30,7 @@ from typing import Any
 import numpy as np
 
 from degen.numerics.arrays import Array, max_norm, prepend
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 # Multipliers count as large from this mean size on. It is s_max in Waechter and Biegler, "On the
 # implementation of an interior-point filter line-search algorithm for large-scale nonlinear
@@ -136,7 +136,7 @@ def stationarity_backward_error(
     y: Array,
     gradient: Array,
     jacobian: Array,
-    hessians: Curvatures,
+    hessians: SparseHessians,
     least_terms: Array,
 ) -> float:
     """The largest entry of dL/dx, relative to the terms that are summed in it.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from degen.numerics.arrays import Array, Indices, Mask, norm
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 # Where the derivatives leave a scaling factor open, this regularization pulls it to 1.
 _REGULARIZATION = 1e-9
@@ -68,7 +68,7 @@ def unit_rows(jacobian: Any) -> tuple[Any, Array]:
     return scaled, lengths
 
 
-def equilibrate(gradients: Array, hessians: Curvatures) -> tuple[Array, Array]:
+def equilibrate(gradients: Array, hessians: SparseHessians) -> tuple[Array, Array]:
     """A scaling factor for each function, and one for each variable; all are powers of two.
 
     Row i of ``gradients`` belongs to Hessian i. With the factors s for the functions and d for the
@@ -109,7 +109,7 @@ def equilibrate(gradients: Array, hessians: Curvatures) -> tuple[Array, Array]:
     return function_sizes(gradients, hessians, variable_scales), variable_scales
 
 
-def function_sizes(gradients: Array, hessians: Curvatures, variable_scales: Array) -> Array:
+def function_sizes(gradients: Array, hessians: SparseHessians, variable_scales: Array) -> Array:
     """A scaling factor for each function: its largest first derivative in the scaled variables.
 
     Where the gradient vanishes it is the largest second derivative, and else 1.

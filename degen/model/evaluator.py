@@ -18,7 +18,7 @@ from degen.model.limits import Limits
 from degen.model.program import Program
 from degen.model.tape import Slot
 from degen.numerics.arrays import Array, Indices, Mask, as_points, is_precise
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 # Enough for a fourth power that is multiplied out, one rounding error away from its root.
 _ACCURATE_BITS = 5 * 53
@@ -132,15 +132,17 @@ class Evaluator:
     def _second_values(self) -> Callable[..., Array]:
         return self._kernel(self.derivatives.second.slots)
 
-    def curvatures(self, x: Any) -> Curvatures:
+    def curvatures(self, x: Any) -> SparseHessians:
         """The nonzero entries of each function's Hessian, at one point."""
         if (
             self._chain_rule
             and (found := self._by_the_chain_rule(x, np.eye(1 + self.count))) is not None
         ):
-            return Curvatures.of_dense(found)
+            return SparseHessians.of_dense(found)
         functions, rows, columns = self.derivatives.second.indices
-        return Curvatures(1 + self.count, self.n, functions, rows, columns, self._second_values(x))
+        return SparseHessians(
+            1 + self.count, self.n, functions, rows, columns, self._second_values(x)
+        )
 
     @cached_property
     def is_quadratic(self) -> Mask:

@@ -28,7 +28,7 @@ from degen.numerics.arrays import (
     matvec,
     precise,
 )
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 
 def _taylor_formulas(graph: Graph, tensors: Sequence[Any], x: Sequence[Node]) -> list[Node]:
@@ -150,13 +150,13 @@ class PolynomialEvaluator(Evaluator):
         return self._lagrangian_hessian
 
     @cached_property
-    def _constant_curvatures(self) -> Curvatures:
-        return Curvatures.of_dense(self.tensors[1])
+    def _constant_curvatures(self) -> SparseHessians:
+        return SparseHessians.of_dense(self.tensors[1])
 
-    def curvatures(self, x: Any) -> Curvatures:
+    def curvatures(self, x: Any) -> SparseHessians:
         if len(self.tensors) == 2 and not is_precise(np.asarray(x)):
             return self._constant_curvatures
-        return Curvatures.of_dense(self.hessians(x))
+        return SparseHessians.of_dense(self.hessians(x))
 
     def _lagrangian_hessian(self, x: ArrayLike, y: ArrayLike) -> Array:
         x, y = as_pair(x, y, self.n, self.count)

@@ -28,7 +28,7 @@ from degen.numerics.arrays import (
     precise,
     vecmat,
 )
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 # With more entries than this, a Jacobian that is needed only for a product stays sparse.
 LARGEST_DENSE_JACOBIAN = 100_000
@@ -308,7 +308,7 @@ class Problem:
         """The Hessians of f and of each constraint, of shape (..., 1 + n_eq + n_ineq, n, n)."""
         return self.evaluator.hessians(x)
 
-    def curvatures(self, x: ArrayLike) -> Curvatures:
+    def curvatures(self, x: ArrayLike) -> SparseHessians:
         """The nonzero entries of `hessians`, at one point."""
         return self.evaluator.curvatures(x)
 

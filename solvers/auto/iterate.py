@@ -12,8 +12,8 @@ import numpy as np
 from degen.kkt.measures import signed_violation
 from degen.kkt.projection import Linearization, project
 from degen.numerics.arrays import Array, Mask, length, max_norm, norm
-from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON
+from degen.numerics.sparse_hessians import SparseHessians
 from solvers.auto.scaling import Scaling
 from solvers.core.method import Step
 from solvers.core.point import Point
@@ -76,7 +76,7 @@ class Iterate:
         return _finite(self.point.hessian * self.scaling.hessian_factors)
 
     @cached_property
-    def hessians(self) -> Curvatures:
+    def hessians(self) -> SparseHessians:
         """The Hessians of the objective and of each constraint, likewise finite."""
         scaling = self.scaling
         scaled = self.point.curvatures.scaled(scaling.function_factors, scaling.variable_scales)

@@ -10,8 +10,8 @@ import numpy as np
 
 from degen.kkt.measures import natural_residual, signed_violation
 from degen.numerics.arrays import Array, Mask, is_precise, norm, vecmat
-from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON
+from degen.numerics.sparse_hessians import SparseHessians
 
 COUNTED = ("objective", "gradient", "constraints", "jacobian", "hessian", "subproblems")
 
@@ -141,10 +141,10 @@ class Point:
         return self._evaluate("hessians")  # type: ignore[no-any-return]
 
     @property
-    def curvatures(self) -> Curvatures:
+    def curvatures(self) -> SparseHessians:
         """The nonzero entries of `hessians`, which a model may give more cheaply."""
         if not hasattr(self.model, "curvatures"):
-            return Curvatures.of_dense(self.hessians)
+            return SparseHessians.of_dense(self.hessians)
         return self._evaluate("curvatures")  # type: ignore[no-any-return]
 
     @cached_property

@@ -11,8 +11,8 @@ import scipy
 
 from degen.model.bounds import BoundRows
 from degen.numerics.arrays import Array
-from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON
+from degen.numerics.sparse_hessians import SparseHessians
 from solvers.interfaces.differences import Stencil
 from solvers.interfaces.scipy_forms import Function, dense, read_bounds, read_constraints
 
@@ -128,7 +128,7 @@ class CallableModel:
         self._uses_differences = not all(callable(f.jacobian) for f in curved)
         # The objective's size over its variation: differences lose that factor to rounding.
         self.cancellation, self._variation = 1.0, 0.0
-        self._curvatures: tuple[Array, Curvatures] | None = None
+        self._curvatures: tuple[Array, SparseHessians] | None = None
         self._start = self.inside(x0)
 
     @cached_property
@@ -238,7 +238,7 @@ class CallableModel:
             return matrix
         return self._select([self._sample(group, x).first() for group in self._groups], self.n)
 
-    def curvatures(self, x: Array) -> Curvatures:
+    def curvatures(self, x: Array) -> SparseHessians:
         if self._curvatures is not None:
             near = 0 if self.has_hessian else _SAME_CURVATURE * self.lengths(x)
             if (abs(x - self._curvatures[0]) <= near).all():
@@ -251,8 +251,8 @@ class CallableModel:
                 second = self._sample(group, x).second[self._rows[rows] - first]
                 parts.append((rows + 1, second * self._signs[rows, None, None]))
             first += size
-        entries = [(functions, Curvatures.of_dense(second)) for functions, second in parts]
-        found = Curvatures(
+        entries = [(functions, SparseHessians.of_dense(second)) for functions, second in parts]
+        found = SparseHessians(
             1 + len(self._rows),
             self.n,
             np.concatenate([functions[part.functions] for functions, part in entries]),

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from degen.kkt import measures
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 A = np.array
 BOTH_FORMATS = pytest.mark.parametrize("matrix", [np.array, sparse.csr_array])
@@ -130,7 +130,7 @@ def test_the_backward_error_is_absolute_where_there_are_no_terms():
 
 
 def test_hessians_that_cancel_in_the_lagrangian_still_count_as_terms():
-    hessians = Curvatures.of_dense(A([[[6.0]], [[-2.0]]]))
+    hessians = SparseHessians.of_dense(A([[[6.0]], [[-2.0]]]))
     error = measures.stationarity_backward_error(
         A([-5.0]), A([0.5]), A([3.0]), A([1.0]), A([[-4.0]]), hessians, A([1.0])
     )

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from degen.kkt.matrix import KktMatrix
 from degen.kkt.refinement.dense import Deflation, Extrapolation, NewtonStep, multiplicity
 from degen.kkt.refinement.sparse import SparseNewton, working_set_changes
-from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON, SVD
+from degen.numerics.sparse_hessians import SparseHessians
 
 A = np.array
 SEEDS = pytest.mark.parametrize("seed", range(5))
@@ -19,7 +19,7 @@ def quadratic_system(gradients, hessians, x, rank):
     gradients, hessians = A(gradients, float), A(hessians, float)
     first, values = gradients + hessians @ x, gradients @ x + hessians @ x @ x / 2
     svd = SVD(first[1:], rank=rank)
-    return Deflation(first[0], first[1:], values[1:], Curvatures.of_dense(hessians), svd)
+    return Deflation(first[0], first[1:], values[1:], SparseHessians.of_dense(hessians), svd)
 
 
 def drawn(seed, n=6, m=2):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from degen.kkt import scaling
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 
 def test_factors_are_the_nearest_powers_of_two_or_else_one():
@@ -54,7 +54,9 @@ def test_equilibration_undoes_any_units(seed):
     s, d = 2.0 ** rng.integers(-30, 30, 4), 2.0 ** rng.integers(-30, 30, 5)
     gradients = gradients * s[:, None] / d
     hessians = hessians * s[:, None, None] / np.outer(d, d)
-    function_scales, variable_scales = scaling.equilibrate(gradients, Curvatures.of_dense(hessians))
+    function_scales, variable_scales = scaling.equilibrate(
+        gradients, SparseHessians.of_dense(hessians)
+    )
     assert_array_equal(variable_scales, d)
     assert_array_equal(function_scales, s)
 
@@ -62,24 +64,24 @@ def test_equilibration_undoes_any_units(seed):
 def test_a_stray_tiny_entry_does_not_skew_the_equilibration():
     gradients, hessians = np.ones((6, 3)), np.zeros((6, 3, 3))
     gradients[2, 1] = 1e-12
-    assert_array_equal(scaling.equilibrate(gradients, Curvatures.of_dense(hessians))[1], 1)
+    assert_array_equal(scaling.equilibrate(gradients, SparseHessians.of_dense(hessians))[1], 1)
 
 
 def test_a_mixed_second_derivative_ties_two_variables():
     gradients, hessians = np.array([[1.0, 0]]), np.array([[[1.0, 64], [64, 0]]])
-    with_stored_zero = Curvatures(1, 2, *np.nonzero(hessians + 1), hessians.ravel())
+    with_stored_zero = SparseHessians(1, 2, *np.nonzero(hessians + 1), hessians.ravel())
     assert_array_equal(scaling.equilibrate(gradients, with_stored_zero)[1], [1, 1 / 64])
 
 
 def test_an_unused_variable_keeps_its_unit_and_no_factor_overflows():
     gradients, hessians = np.array([[1e-150, 0]]), np.array([[[1e150, 0], [0, 0]]])
     assert_array_equal(
-        scaling.equilibrate(gradients, Curvatures.of_dense(hessians))[1], [2.0**-300, 1]
+        scaling.equilibrate(gradients, SparseHessians.of_dense(hessians))[1], [2.0**-300, 1]
     )
 
 
 def test_a_function_is_sized_by_its_gradient_and_else_by_its_hessian():
     gradients, hessians = np.array([[0.125, -0.125], [0, 0], [0, 0]]), np.zeros((3, 2, 2))
     hessians[0, 0, 0], hessians[1, 1, 1], hessians[1, 0, 0] = 1000, -2, 3
-    sizes = scaling.function_sizes(gradients, Curvatures.of_dense(hessians), np.array([1.0, 4]))
+    sizes = scaling.function_sizes(gradients, SparseHessians.of_dense(hessians), np.array([1.0, 4]))
     assert_array_equal(sizes, [0.5, 32, 1])

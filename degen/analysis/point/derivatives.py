@@ -19,7 +19,7 @@ from degen.kkt.measures import violation
 from degen.model.faults import find_faults
 from degen.model.problem import Problem
 from degen.numerics.arrays import as_point, format_vector
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 # With more irrational numbers than this in the gradients, sympy's normal forms take minutes.
 _MOST_IRRATIONALS = 20
@@ -70,7 +70,7 @@ class LocalDerivatives:
     arithmetic: Arithmetic
     signs: Sequence[int]
     gradients: Matrix
-    hessians: Curvatures
+    hessians: SparseHessians
     function_scales: Matrix
     variable_scales: Matrix
     nonsmooth_variables: Sequence[int] = ()
@@ -186,7 +186,7 @@ class LocalDerivatives:
         groups = (group for _, group in blocks(pattern[functions].T))
         return [[functions[k] - 1 for k in group] for group in groups if 0 not in group]
 
-    def hessians_in(self, arithmetic: Arithmetic) -> Curvatures:
+    def hessians_in(self, arithmetic: Arithmetic) -> SparseHessians:
         """The functions' Hessians in this arithmetic, which may be rounded at an exact point."""
         if arithmetic is self.arithmetic or not self.is_exact:
             return self.hessians
@@ -226,7 +226,9 @@ class LocalDerivatives:
             arithmetic.array(self.variable_scales),
         )
         entries = arithmetic.array(values) * (lengths * direction)[along]
-        change = Curvatures(self.n_constraints + 1, len(lengths), functions, rows, columns, entries)
+        change = SparseHessians(
+            self.n_constraints + 1, len(lengths), functions, rows, columns, entries
+        )
         weights = np.concatenate([arithmetic.array([1]), y])
         return arithmetic.array(change.scaled(1 / sizes, lengths).weighted(weights))
 
@@ -264,7 +266,7 @@ def exact_derivatives(problem: Problem, x: Matrix, tol: float) -> tuple[LocalDer
     values, gradients = evaluated(0, height), evaluated(1, height, problem.n)
     (functions, rows, columns), entries = problem.evaluator.exactly(2, list(x))
     finite = np.array(list(map(_is_real, entries)), dtype=bool)
-    hessians = Curvatures(
+    hessians = SparseHessians(
         height, problem.n, functions, rows, columns, np.array(entries, dtype=object)
     )
     hessians = hessians.where(finite)

@@ -14,7 +14,7 @@ from degen.analysis.point.derivatives import LocalDerivatives
 from degen.kkt.scaling import equilibrate, function_sizes
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask, sum_by_index
-from degen.numerics.curvatures import Curvatures
+from degen.numerics.sparse_hessians import SparseHessians
 
 # The threshold for zero is this multiple of the largest error in a scaled gradient entry.
 _THRESHOLD_MARGIN = 4.0
@@ -41,12 +41,12 @@ class RawDerivatives:
         self.is_finite = bool(np.isfinite(self.values).all() and np.isfinite(entries).all())
 
     @cached_property
-    def _hessians_as_evaluated(self) -> Curvatures:
+    def _hessians_as_evaluated(self) -> SparseHessians:
         (functions, rows, columns), entries = self.problem.evaluator.accurately(2, self.x)
-        return Curvatures(len(self.values), len(self.x), functions, rows, columns, entries)
+        return SparseHessians(len(self.values), len(self.x), functions, rows, columns, entries)
 
     @cached_property
-    def hessians(self) -> Curvatures:
+    def hessians(self) -> SparseHessians:
         """The functions' Hessians, with 0 for each entry that is not finite."""
         values = self._hessians_as_evaluated.values
         return self._hessians_as_evaluated.with_values(np.where(np.isfinite(values), values, 0))
@@ -124,7 +124,9 @@ class RawDerivatives:
         )
 
 
-def scales_for(constraints: Mask, gradients: Array, hessians: Curvatures) -> tuple[Array, Array]:
+def scales_for(
+    constraints: Mask, gradients: Array, hessians: SparseHessians
+) -> tuple[Array, Array]:
     """The functions' scales and the variables', which equilibrate f and these constraints."""
     kept = np.append(True, constraints)
     variable_scales = equilibrate(gradients[kept], hessians.select(kept))[1]

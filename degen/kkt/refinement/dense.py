@@ -24,8 +24,8 @@ import numpy as np
 from degen.kkt.measures import stationarity_terms
 from degen.kkt.multipliers import least_squares_multipliers
 from degen.numerics.arrays import Array, prepend
-from degen.numerics.curvatures import Curvatures
 from degen.numerics.rank import EPSILON, SVD
+from degen.numerics.sparse_hessians import SparseHessians
 
 # Two steps lie on one line if the cosine between them is at least this.
 _COLLINEAR = 0.995
@@ -66,7 +66,7 @@ class Deflation:
     gradient: Array
     jacobian: Array
     constraints: Array
-    hessians: Curvatures
+    hessians: SparseHessians
     svd: SVD
 
     @cached_property

@@ -13,7 +13,7 @@ _SKETCHED_COLUMNS, _PROBES = 12, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Curvatures:
+class SparseHessians:
     """``values[k]`` stands in ``rows[k]`` and ``columns[k]`` of the Hessian of ``functions[k]``.
 
     Both triangles are listed. There are ``count`` functions of ``n`` variables.
@@ -27,28 +27,28 @@ class Curvatures:
     values: Array
 
     @classmethod
-    def of_dense(cls, hessians: Array) -> Curvatures:
+    def of_dense(cls, hessians: Array) -> SparseHessians:
         functions, rows, columns = places = np.nonzero(hessians)
         return cls(len(hessians), hessians.shape[-1], functions, rows, columns, hessians[places])
 
-    def with_values(self, values: Array) -> Curvatures:
-        return Curvatures(self.count, self.n, self.functions, self.rows, self.columns, values)
+    def with_values(self, values: Array) -> SparseHessians:
+        return SparseHessians(self.count, self.n, self.functions, self.rows, self.columns, values)
 
-    def where(self, kept: Any) -> Curvatures:
+    def where(self, kept: Any) -> SparseHessians:
         """Only some of the entries."""
         parts = (self.functions, self.rows, self.columns, self.values)
-        return Curvatures(self.count, self.n, *(part[kept] for part in parts))
+        return SparseHessians(self.count, self.n, *(part[kept] for part in parts))
 
-    def select(self, functions: Any) -> Curvatures:
+    def select(self, functions: Any) -> SparseHessians:
         """Those of some functions, which are numbered anew."""
         number = np.full(self.count, -1)
         chosen = np.arange(self.count)[functions]
         number[chosen] = np.arange(len(chosen))
         kept = self.where(number[self.functions] >= 0)
         functions = number[kept.functions]
-        return Curvatures(len(chosen), self.n, functions, kept.rows, kept.columns, kept.values)
+        return SparseHessians(len(chosen), self.n, functions, kept.rows, kept.columns, kept.values)
 
-    def scaled(self, by_function: Array, by_variable: Array) -> Curvatures:
+    def scaled(self, by_function: Array, by_variable: Array) -> SparseHessians:
         factors = by_function[self.functions] * by_variable[self.rows] * by_variable[self.columns]
         return self.with_values(self.values * factors)
 
@@ -88,5 +88,5 @@ class Curvatures:
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, self.n))
         return np.hstack([self.times(probe / np.sqrt(_PROBES)) for probe in probes])
 
-    def __abs__(self) -> Curvatures:
+    def __abs__(self) -> SparseHessians:
         return self.with_values(abs(self.values))
