@@ -91,9 +91,8 @@ def start(problem: Problem) -> list[str]:
         return failures.stuck_start(problem)
     faults = find_faults(problem.evaluator, point, most=wording.MOST_LINES)
     lines = [f"At the start, in {wording.function(problem, f.function)}, {f}." for f in faults]
-    is_a_root = any("sqrt" in fault.part for fault in faults)
     remedy = "Most solvers stop there. Move the start"
-    if is_a_root:
+    if any(fault.is_square_root for fault in faults):
         remedy += ", or square the constraint"
     return [*lines, f"{remedy}."] if lines else []
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from degen.model.evaluator import Evaluator
-from degen.model.graph import SUM, VARIABLE
+from degen.model.graph import CALL, PRODUCT, SUM, VARIABLE
 from degen.model.limits import Limits
 from degen.model.operations import ELEMENTARY, POWER
 from degen.model.tape import Slot
@@ -22,13 +23,15 @@ _SUBJECTS = ("", "the derivative of ", "the second derivative of ")
 @dataclass(frozen=True)
 class Fault:
     """``function`` is 0 for the objective, and i + 1 for constraint i. ``order`` is 0 for its value
-    and else that of the derivative. ``part`` is the subexpression at which that goes wrong.
+    and else that of the derivative. ``part`` is the subexpression at which that goes wrong, and
+    ``is_square_root`` says that it is one.
     """
 
     function: int
     order: int
     part: str
     is_infinite: bool
+    is_square_root: bool
 
     def __str__(self) -> str:
         state = "infinite" if self.is_infinite else "undefined"
@@ -46,9 +49,21 @@ def find_faults(evaluator: Evaluator, x: Array, *, most: int = 5) -> list[Fault]
         indices, slots = derivatives.of_order(order)
         for function, slot in zip(indices[0].tolist(), slots, strict=True):
             if not np.isfinite(values[slot]) and function not in faults and len(faults) < most:
-                quote = _quote(evaluator, _source(evaluator, values, slot))
-                faults[function] = Fault(function, order, quote, bool(np.isinf(values[slot])))
+                source = _source(evaluator, values, slot)
+                faults[function] = Fault(
+                    function,
+                    order,
+                    _quote(evaluator, source),
+                    is_infinite=bool(np.isinf(values[slot])),
+                    is_square_root=_is_square_root(evaluator, source),
+                )
     return list(faults.values())
+
+
+def _is_square_root(evaluator: Evaluator, slot: Slot) -> bool:
+    """Whether this step belongs to a square root, or to one of its derivatives."""
+    kind, _, data = evaluator.formulas.graph.nodes[evaluator.derivatives.tape.origins[slot]]
+    return (kind == CALL and data == "sqrt") or (kind == PRODUCT and Fraction(1, 2) in data)
 
 
 def _is_curved_root(evaluator: Evaluator, slot: Slot) -> bool:
