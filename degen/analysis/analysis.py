@@ -160,7 +160,9 @@ class Analysis:
         if self._known and self._known.is_minimiser:
             listed = Verdict("yes", "it is among the known solutions", is_proved=True)
             return self._examination.proof_of_minimum() or listed
-        verdict = self._examination.verdict
+        verdict, outcome = self._examination.verdict, self._given.outcome
+        if verdict and not verdict.is_proved and outcome not in (None, "solvable"):
+            return Verdict("undecided", f"{verdict.reason}, but the problem's outcome is {outcome}")
         if (missed := self.missed_solution) is None:
             return verdict
         distance = float(np.linalg.norm(self.x - np.asarray(missed.refined)))

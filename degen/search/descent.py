@@ -12,7 +12,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
-from degen.search.elimination import ONE, ZERO, SparseVector, dot, largest, negligible
+from degen.search.elimination import (
+    ONE,
+    ZERO,
+    SparseVector,
+    dot,
+    largest,
+    largest_entry,
+    negligible,
+)
 from degen.search.reduced_model import LevelStep, ReducedModel
 from degen.search.trust_region import FeasiblePoint, TrustRegion
 
@@ -26,10 +34,15 @@ _SAFETY = 20
 _MULTIPLES = (*range(2, 16), 24, 48, 96)
 # A step that fails is tried at these fractions of its length.
 _BACKTRACKING = tuple(Decimal(4) ** -k for k in range(7))
+# A step of negative curvature crosses the whole ball, though its variable's own scale may be far
+# smaller. So that step is also tried at these.
+_FURTHER_BACKTRACKING = tuple(Decimal(30) ** -k for k in range(3, 20))
 # A step that gains half its slope, to within this, is Newton's step on a parabola.
 _PARABOLA = Decimal("0.02")
 # Before a constraint is released, the steps along it have shrunk to this fraction of the radius.
 _SMALL_STEP = Decimal("1e-3")
+# A descent has converged if it could gain at most this many roundings.
+_CONVERGED = 1000
 # The radius grows by this factor from one ball to the next on the way out.
 _GROWTH = 30
 
@@ -42,6 +55,11 @@ def lower_estimate(region: TrustRegion, point: FeasiblePoint) -> Decimal:
 def upper_estimate(region: TrustRegion, point: FeasiblePoint) -> Decimal:
     """A value that an exactly feasible point beside this one is not expected to exceed."""
     return point.value + _SAFETY * point.error + region.noise[0]
+
+
+def has_converged(region: TrustRegion, point: FeasiblePoint) -> bool:
+    """Whether the model says that further descent could gain nothing but rounding."""
+    return point.predicted_decrease <= _CONVERGED * region.noise[0]
 
 
 def _ratio_test(
@@ -58,7 +76,9 @@ def _ratio_test(
         slack = max(ZERO, -2 * region.radius * point.values[region.boundary])
         length = ((along * along + square * slack).sqrt() - along) / square
         blocking = region.boundary
-    for row in region.inequalities[:-1]:
+    for row in region.inequalities:
+        if row == region.boundary:
+            continue
         slope = dot(model.gradients[row], step)
         if (
             slope > negligible() * size * largest(model.gradients[row])
@@ -99,7 +119,7 @@ def _line_search(
         tolerance = region.noise[0] if is_blocked and blocking in found.working_set else ZERO
         return found if found.value + found.error < best.value + tolerance else None
 
-    for fraction in _BACKTRACKING:
+    for fraction in _BACKTRACKING + (() if move.is_newton else _FURTHER_BACKTRACKING):
         if best := trial(fraction * min(ONE, longest), point):
             break
     else:
@@ -134,13 +154,13 @@ def descend(
     for _ in range(_MOST_INNER_STEPS if most_modes else _MOST_STEPS + 2 * len(point.x)):
         if goal is not None and upper_estimate(region, point) < goal:
             return point
+        if to_the_boundary and region.boundary in point.working_set:
+            return point
         model = ReducedModel(region, point, frozen, most_modes)
         point = replace(
             point, working_set=model.working_set, predicted_decrease=model.predicted_decrease
         )
         if goal is not None and lower_estimate(region, point) > goal:
-            return point
-        if to_the_boundary and region.boundary in point.working_set:
             return point
         moves = model.moves()
         if not moves or largest(moves[0].step) <= _SMALL_STEP * region.radius:
@@ -164,7 +184,7 @@ def descend(
             if not moves or most_modes:
                 return point
             # The model is wrong here, as where a constraint's gradient vanishes. Others may move.
-            frozen.add(max(moves[0].step, key=lambda j: abs(moves[0].step[j])))
+            frozen.add(largest_entry(moves[0].step))
     return point
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterable
 from decimal import Decimal, getcontext
 from typing import TypeAlias
 
@@ -13,6 +14,8 @@ SparseVector: TypeAlias = dict[int, Decimal]
 ZERO, ONE = Decimal(0), Decimal(1)
 # This fraction of the digits is trusted after an elimination; the rest absorbs the errors.
 _TRUSTED_FRACTION = 0.75
+# The bookkeeping of one pivot takes as long as this many multiplications.
+PIVOT_COST = 15
 
 
 class Budget:
@@ -112,3 +115,59 @@ class Elimination:
             if value := shifts.get(pivot, ZERO) - dot(self.rows[pivot], x):
                 x[pivot] = value
         return x
+
+
+class ConstraintElimination(Elimination):
+    """An elimination of constraints' gradients that remembers enough to give their multipliers.
+
+    ``pivots`` maps each constraint that was added to the variable that it eliminates.
+    """
+
+    def __init__(self, budget: Budget) -> None:
+        super().__init__(budget)
+        self.pivots: dict[int, int] = {}
+        self._history: list[tuple[int, Decimal, SparseVector]] = []
+
+    def add(self, row: int, pivot: int, rest: SparseVector, multiples: SparseVector) -> None:
+        """Add a constraint, given what `reduced` returned for its gradient."""
+        self.eliminate(pivot, rest)
+        self.pivots[row] = pivot
+        self._history.append((row, rest[pivot], multiples))
+
+    def multipliers(self, gradient: SparseVector) -> tuple[SparseVector, SparseVector]:
+        """The reduced gradient, and the multipliers that cancel the pivot variables' entries."""
+        rest, parts = self.reduced(gradient)
+        multipliers = {}
+        for row, size, multiples in reversed(self._history):
+            multipliers[row] = -parts.pop(self.pivots[row], ZERO) / size
+            self.subtract(parts, -multipliers[row], multiples)
+        return rest, multipliers
+
+
+def largest_entry(row: SparseVector) -> int:
+    return max(row, key=lambda j: abs(row[j]))
+
+
+class DiagonalPivots:
+    """The rows of a symmetric matrix that is being eliminated, by the size of their diagonal."""
+
+    def __init__(self, matrix: dict[int, SparseVector]) -> None:
+        self._matrix = matrix
+        self._heap: list[tuple[Decimal, int]] = []
+        self.update(matrix)
+
+    def _key(self, j: int) -> tuple[Decimal, int]:
+        return -abs(self._matrix[j].get(j, ZERO)), j
+
+    def update(self, changed: Iterable[int]) -> None:
+        for j in changed:
+            if self._matrix.get(j):
+                heapq.heappush(self._heap, self._key(j))
+
+    def pop(self) -> int | None:
+        """The nonzero row with the largest diagonal that has not been popped since it changed."""
+        while self._heap:
+            key = heapq.heappop(self._heap)
+            if self._matrix.get(key[1]) and key == self._key(key[1]):
+                return key[1]
+        return None

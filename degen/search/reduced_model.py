@@ -11,7 +11,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import Decimal
 
-from degen.search.elimination import ONE, ZERO, Elimination, SparseVector, dot, largest
+from degen.search.elimination import (
+    ONE,
+    PIVOT_COST,
+    ZERO,
+    ConstraintElimination,
+    DiagonalPivots,
+    SparseVector,
+    dot,
+    largest,
+    largest_entry,
+)
 from degen.search.trust_region import FeasiblePoint, TrustRegion
 
 # Curvatures that differ by more than this factor are on different levels.
@@ -37,12 +47,14 @@ class Mode:
 class LevelStep:
     """Newton's step for one level and all stiffer ones, with the objective's derivative along it.
 
-    After it, the first ``stiffer`` modes must be minimised again.
+    After it, the first ``stiffer`` modes must be minimised again. ``is_newton`` is False where the
+    model has no minimum, so that the step's length means nothing.
     """
 
     step: SparseVector
     stiffer: int
     slope: Decimal
+    is_newton: bool
 
 
 class ReducedModel:
@@ -59,9 +71,10 @@ class ReducedModel:
         frozen: set[int],
         most_modes: int | None = None,
     ) -> None:
-        self._region, self._system, self._most = region, Elimination(region.budget), most_modes
+        self._region, self._most = region, most_modes
+        self._system = ConstraintElimination(region.budget)
         self.gradients = region.gradients(point.x)
-        fixed = [*point.fixed_rows, *(region.boundary + 1 + j for j in frozen)]
+        fixed = [*point.fixed_rows, *map(region.row_of, frozen)]
         working_set = sorted(point.working_set, key=lambda i: len(self.gradients[i]))
         gradient, self.multipliers = self._eliminate_constraints(
             [*fixed, *region.equalities, *working_set]
@@ -70,7 +83,6 @@ class ReducedModel:
         hessian = region.hessian(point.x, self.multipliers | {0: ONE})
         for pivot in self._system.rows:
             self._system.substitute(hessian, pivot)
-        self.free = [j for j in range(len(point.x)) if j not in self._system.rows]
         self.modes: list[Mode] = []
         self._last: SparseVector = {}
         self._factorize(hessian, gradient)
@@ -79,28 +91,20 @@ class ReducedModel:
         """Eliminate a variable for each independent row; return the reduced gradient and the
         multipliers.
         """
-        system, history = self._system, []
         for row in dict.fromkeys(rows):
-            rest, multiples = system.reduced(self.gradients[row])
+            rest, multiples = self._system.reduced(self.gradients[row])
             if rest:
-                pivot = max(rest, key=lambda j: abs(rest[j]))
-                system.eliminate(pivot, rest)
-                history.append((row, pivot, rest[pivot], multiples))
-        gradient, parts = system.reduced(self.gradients[0])
-        multipliers = {}
-        for row, pivot, size, multiples in reversed(history):
-            multipliers[row] = -parts.pop(pivot, ZERO) / size
-            system.subtract(parts, -multipliers[row], multiples)
-        return gradient, multipliers
+                self._system.add(row, largest_entry(rest), rest, multiples)
+        return self._system.multipliers(self.gradients[0])
 
     def _factorize(self, hessian: dict[int, SparseVector], gradient: SparseVector) -> None:
         """Cholesky's method with diagonal pivoting, for as long as the curvature is positive."""
         system, radius = self._system, self._region.radius
-        while hessian := {j: row for j, row in hessian.items() if row}:
-            system.budget.spend(len(hessian))
-            pivot = max(hessian, key=lambda j: abs(hessian[j].get(j, ZERO)))
+        pivots = DiagonalPivots(hessian)
+        while (pivot := pivots.pop()) is not None:
+            system.budget.spend(PIVOT_COST)
             row = hessian[pivot]
-            curvature, other = row.get(pivot, ZERO), max(row, key=lambda j: abs(row[j]))
+            curvature, other = row.get(pivot, ZERO), largest_entry(row)
             if curvature < 0:
                 return self._end_with({pivot: ONE}, curvature, gradient)
             if abs(row[other]) > 2 * curvature:
@@ -110,6 +114,7 @@ class ReducedModel:
             system.eliminate(pivot, row)
             system.subtract(gradient, slope, system.rows[pivot] if slope else {})
             system.substitute(hessian, pivot)
+            pivots.update(system.rows[pivot])
             gain = abs(slope) * min(abs(slope) / curvature, 2 * radius)
             self.modes.append(Mode(pivot, curvature, -slope / curvature, gain))
         if gradient:
@@ -124,7 +129,7 @@ class ReducedModel:
         step = -2 * radius if slope > 0 else 2 * radius
         self._last = {j: step * v for j, v in direction.items()}
         gain = (2 * sum(map(abs, gradient.values()), ZERO) - curvature * radius) * radius
-        variable = max(direction, key=lambda j: abs(direction[j]))
+        variable = largest_entry(direction)
         self.modes.append(Mode(variable, curvature - abs(slope) / radius, step, gain))
 
     def releases(self) -> dict[int, Decimal]:
@@ -158,6 +163,7 @@ class ReducedModel:
             has_converged = max(abs(mode.step) for mode in level) <= enough
             if not has_converged and sum(mode.gain for mode in level) > region.noise[0]:
                 shifts = {mode.variable: mode.step for mode in modes[:end] if mode.curvature > 0}
-                step = self._system.solution(self._last if level[-1].curvature < 0 else {}, shifts)
-                moves.append(LevelStep(step, stiffer, dot(self.gradients[0], step)))
+                is_newton = level[-1].curvature >= 0
+                step = self._system.solution({} if is_newton else self._last, shifts)
+                moves.append(LevelStep(step, stiffer, dot(self.gradients[0], step), is_newton))
         return moves

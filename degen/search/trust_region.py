@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import decimal
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, getcontext
 from typing import Any
@@ -18,12 +19,14 @@ from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 from degen.search.elimination import (
     ONE,
+    PIVOT_COST,
     ZERO,
     Budget,
     Elimination,
     SparseVector,
     dot,
     largest,
+    largest_entry,
     negligible,
 )
 
@@ -87,7 +90,8 @@ class TrustRegion:
 
     Its functions are numbered as rows. Row 0 is the objective, and rows 1 to m are the constraints.
     Row ``boundary`` is the inequality that keeps a point in the ball. Row ``boundary + 1 + j`` is
-    variable j's offset from the center, so that a variable can be fixed like any other row.
+    variable j's offset from the center, so that a variable can be fixed like any other row. The
+    inequalities of a box, which `within_box` adds, come last.
 
     Offsets, steps and derivatives are measured in ``units``, one for each variable. ``noise`` has,
     for each row, the size below which its value cannot be told from rounding.
@@ -104,12 +108,17 @@ class TrustRegion:
         self.problem, self.center, self.units = problem, center, units
         self.radius, self.budget = radius, budget
         self.boundary = 1 + len(problem.labels)
-        self.equalities = range(1, 1 + problem.n_eq)
-        self.inequalities = range(1 + problem.n_eq, self.boundary + 1)
+        self.equalities = list(range(1, 1 + problem.n_eq))
+        self.inequalities = list(range(1 + problem.n_eq, self.boundary + 1))
+        # Each side of the box is (variable, sign, half-width), and the objective is sign * row.
+        self._sides: list[tuple[int, Decimal, Decimal]] = []
+        self._objective_row, self._objective_sign = 0, ONE
         self._indices = [
             problem.evaluator.derivatives.of_order(k).indices.tolist() for k in range(3)
         ]
         self._limits = self._bounds()
+        farthest_first = sorted(self._limits, key=lambda limit: -abs(limit[2] - center[limit[0]]))
+        self._inward = {column: -1 if is_upper else 1 for column, is_upper, _ in farthest_first}
         self._measure_noise()
 
     def _run(self, order: int, x: Coordinates) -> list[Any]:
@@ -136,22 +145,41 @@ class TrustRegion:
                 limits.append((column, is_upper, level - inset if is_upper else level + inset))
         return limits
 
-    def _clipped(self, x: Coordinates) -> Coordinates:
+    def clipped(self, x: Coordinates) -> Coordinates:
         inside = list(x)
         for column, is_upper, level in self._limits:
             inside[column] = (min if is_upper else max)(inside[column], level)
         return inside
 
+    def inward(self, j: int) -> int:
+        """The sign of a move of variable j that leads away from its nearer bound; 1 without one."""
+        return self._inward.get(j, 1)
+
+    def is_within_bounds(self, j: int, offset: Decimal) -> bool:
+        """Whether variable j keeps its bounds at this offset from the center."""
+        value = self.center[j] + offset * self.units[j]
+        limits = (limit for limit in self._limits if limit[0] == j)
+        return all(value <= level if is_upper else value >= level for _, is_upper, level in limits)
+
+    def sample(self, fraction: Decimal = ONE, fixed: Collection[int] = ()) -> Coordinates:
+        """A point in general position at about this fraction of the radius, within the bounds.
+
+        The variables ``fixed`` stay at the center.
+        """
+        draw = np.random.default_rng(0).uniform(*_SAMPLE_RANGE, self.problem.n).tolist()
+        reach = fraction * self.radius / 3
+        step = {
+            j: self.inward(j) * reach * Decimal(v) for j, v in enumerate(draw) if j not in fixed
+        }
+        return self.clipped(self.moved(self.center, step))
+
     def _measure_noise(self) -> None:
         """Measure what rounding does to each value and derivative, at a random point."""
         n, context = self.problem.n, getcontext()
-        draw = np.random.default_rng(0).uniform(*_SAMPLE_RANGE, n)
-        inward = {column: -1 if is_upper else 1 for column, is_upper, _ in self._limits}
-        step = {j: inward.get(j, 1) * self.radius * Decimal(draw[j]) / 3 for j in range(n)}
         epsilon = ONE.scaleb(-context.prec)
 
         def sample() -> list[list[Any]]:
-            x = self._clipped(self.moved(self.center, step))
+            x = self.sample()
             return [self._run(order, x) for order in range(3)]
 
         coarse = sample()
@@ -174,19 +202,40 @@ class TrustRegion:
                 # A change of the objective is also noise if a negligible move causes it.
                 error = rounding + negligible() * reach if row == 0 else rounding
                 self.noise[row] += abs(derivative) * error
-        # The objective's curvature along each variable, away from the center.
-        self.typical_curvature = {
-            i: abs(value) * self.units[i] ** 2
-            for row, i, j, value in zip(*self._indices[2], fine[2], strict=True)
-            if row == 0 and i == j and value.is_finite()
-        }
 
     def around(self, center: Coordinates, radius: Decimal) -> TrustRegion:
         """The same problem in another ball, with the same units and budget."""
         return TrustRegion(self.problem, center, self.units, radius, self.budget)
 
     def without_boundary(self, working_set: Iterable[int]) -> tuple[int, ...]:
-        return tuple(row for row in working_set if row != self.boundary)
+        """Only the problem's own constraints, without the boundary of the ball or of a box."""
+        return tuple(row for row in working_set if row < self.boundary)
+
+    def within_box(self, half_widths: SparseVector) -> TrustRegion:
+        """The same region, with these limits on some variables' offsets as further inequalities."""
+        boxed, first = copy.copy(self), len(self.noise)
+        boxed._sides = [(j, s, width) for j, width in half_widths.items() for s in (ONE, -ONE)]
+        boxed.inequalities = [*self.inequalities, *range(first, first + len(boxed._sides))]
+        boxed.noise = [*self.noise, *(self.noise[self.row_of(j)] for j, _, _ in boxed._sides)]
+        return boxed
+
+    def without(self, rows: Collection[int]) -> TrustRegion:
+        """The same region with these constraints ignored. The bounds still clip each point."""
+        relaxed = copy.copy(self)
+        relaxed.equalities = [i for i in self.equalities if i not in rows]
+        relaxed.inequalities = [i for i in self.inequalities if i not in rows]
+        return relaxed
+
+    def minimising(self, row: int, sign: Decimal) -> TrustRegion:
+        """The same region with sign times this constraint in place of the objective."""
+        changed = copy.copy(self)
+        changed._objective_row, changed._objective_sign = row, sign
+        changed.noise = [self.noise[row], *self.noise[1:]]
+        return changed
+
+    def row_of(self, variable: int) -> int:
+        """The row whose value is this variable's offset from the center."""
+        return self.boundary + 1 + variable
 
     def touching(self, x: Coordinates, reach: Decimal) -> list[int]:
         """The inequalities that are active at x, or that a move by ``reach`` could make so."""
@@ -202,10 +251,6 @@ class TrustRegion:
         rounding = Decimal(_FLOAT_ROUNDING * abs(x).max())
         return self.restore(point, self.touching(point, rounding)) or self.restore(point)
 
-    def variables_of(self, row: int) -> list[int]:
-        rows, columns = self.problem.evaluator.derivatives.first.indices
-        return [int(j) for j in columns[rows == row]]
-
     def moved(self, x: Coordinates, step: SparseVector, length: Decimal = ONE) -> Coordinates:
         return [v + length * step[j] * self.units[j] if j in step else v for j, v in enumerate(x)]
 
@@ -220,7 +265,10 @@ class TrustRegion:
         """The value of every row at x."""
         offset = self.offset(x)
         boundary = (dot(offset, offset) / self.radius - self.radius) / 2
-        return [*self._run(0, x), boundary, *offset.values()]
+        sides = [sign * offset[j] - width for j, sign, width in self._sides]
+        values = [*self._run(0, x), boundary, *offset.values(), *sides]
+        values[0] = self._objective_sign * values[self._objective_row]
+        return values
 
     def gradients(self, x: Coordinates) -> list[SparseVector]:
         """The gradient of every row at x, without the entries that are rounding or not finite."""
@@ -230,10 +278,14 @@ class TrustRegion:
             if derivative.is_finite() and abs(derivative) > noise_floor:
                 rows[row][j] = derivative * self.units[j]
         rows.append({j: v / self.radius for j, v in self.offset(x).items() if v})
-        return rows + [{j: ONE} for j in range(len(x))]
+        if self._objective_row:
+            rows[0] = {j: self._objective_sign * v for j, v in rows[self._objective_row].items()}
+        return rows + [{j: ONE} for j in range(len(x))] + [{j: s} for j, s, _ in self._sides]
 
     def hessian(self, x: Coordinates, weights: SparseVector) -> dict[int, SparseVector]:
         """The Hessian of a weighted sum of the rows."""
+        if self._objective_row:
+            weights = weights | {0: ZERO, self._objective_row: self._objective_sign * weights[0]}
         matrix: dict[int, SparseVector] = {}
         if weights.get(self.boundary):
             matrix = {j: {j: weights[self.boundary] / self.radius} for j in range(len(x))}
@@ -253,12 +305,13 @@ class TrustRegion:
         The other rows depend on those, or would need too long a step.
         """
         system, served = Elimination(self.budget), []
+        self.budget.spend(PIVOT_COST * len(residuals))
         for row, residual in residuals.items():
             rest, multiples = system.reduced(gradients[row])
             right = -residual - dot(multiples, system.shifts)
             if rest and abs(right) <= _LONGEST_STEP * self.radius * largest(rest):
                 is_noise = abs(right) <= self.noise[row]
-                pivot = max(rest, key=lambda j: abs(rest[j]))
+                pivot = largest_entry(rest)
                 system.eliminate(pivot, rest, ZERO if is_noise else right)
                 served.append(row)
         step = system.solution({}, system.shifts)
@@ -269,18 +322,21 @@ class TrustRegion:
         x: Coordinates,
         working_set: Iterable[int] = (),
         fixed_rows: SparseVector | None = None,
+        *,
+        accelerate: bool = True,
     ) -> FeasiblePoint | None:
         """A feasible point near x, by Newton's method; None if that fails.
 
         It solves the equalities, the ``fixed_rows``, and the inequalities of the working set. A
         violated inequality joins that set, and one that holds but cannot be made active leaves it.
-        At a multiple root the step is multiplied by the root's order.
+        At a multiple root the step is multiplied by the root's order, unless ``accelerate`` is off:
+        two simple roots that lie close together look like a double one, and that step misses both.
         """
         fixed_rows, working_set = fixed_rows or {}, list(working_set)
         previous, error, order = None, ZERO, 1.0
         least, stalled = Decimal("inf"), 0
-        for _ in range(_MOST_RESTORING_STEPS):
-            x = self._clipped(x)
+        for _ in range(_MOST_RESTORING_STEPS if accelerate else 2 * getcontext().prec):
+            x = self.clipped(x)
             values = self.values(x)
             if not all(value.is_finite() for value in values):
                 return None
@@ -308,7 +364,7 @@ class TrustRegion:
                 if not released:
                     return None
                 continue
-            factor = _root_order(step, previous)
+            factor = _root_order(step, previous) if accelerate else 1
             # A residual at the level of rounding leaves a multiple root open by much more.
             effect = sum((abs(gradients[0].get(j, ZERO) * v) for j, v in step.items()), ZERO)
             fraction = max(self.noise[i] / abs(residuals[i]) for i in unmet)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import decimal
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -17,7 +17,8 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from degen.errors import Undecided
+from degen.errors import LimitExceeded, Undecided
+from degen.model.objective import has_objective
 from degen.model.operations import from_decimal, to_decimal
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
@@ -25,7 +26,8 @@ from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import allowances, is_within
 from degen.search.descent import descend, lower_estimate, outward, upper_estimate
 from degen.search.elimination import ONE, Budget
-from degen.search.spheres import FEW_VARIABLES, Spheres
+from degen.search.probes import Probes
+from degen.search.singularities import is_at_a_pole, underflows
 from degen.search.trust_region import FeasiblePoint, TrustRegion, precision
 
 # A search may take this many operations, which is about ten seconds.
@@ -40,7 +42,7 @@ _LEAST_DIGITS = 60
 _ORDER = 10
 # where a radius counts as no larger than 10 to the minus this.
 _LEAST_RADIUS_DIGITS = 6
-# Where a direction is level even so, a small problem is searched again in this many times as many.
+# Where a probe is level or a term underflows, the search is repeated in this many times as many.
 _FINER = 5
 # An exact point is probed within this radius, divided by the spread of the problem's constants.
 _EXACT_RADIUS = 1e-9
@@ -58,11 +60,13 @@ _FARTHEST = Decimal("0.01")
 _LEAST_RANGE = 4
 # The start is made exactly feasible within this many times tol.
 _ENTRY_RADIUS = 1000
-# A descent has converged if it could gain at most this many roundings.
-_CONVERGED = 1000
-# Descent and the probes of the spheres take turns at most this often.
+# Descent and the probes take turns at most this often.
 _MOST_ROUNDS = 6
 _NOT_CONVERGED = "the search for a lower point did not converge"
+
+
+class NoFeasiblePoint(Undecided):
+    """The search could not begin, since it found no point that meets the constraints exactly."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,11 @@ class SearchResult:
     """One of three things: a ``witness``, the ``minimiser`` that survived the search, or an
     ``obstacle``.
 
-    With a witness come its ``gain`` in the objective, and ``is_at_rest``, which says that descent
-    ended there by itself. With a minimiser comes ``is_level``, which says that the objective seemed
-    constant in some direction. An obstacle is a sentence on why the search did not conclude.
+    With a witness come its ``gain`` in the objective over the point ``reference``, and
+    ``is_at_rest``, which says that descent ended there by itself. With a minimiser come
+    ``is_level``, which says that the objective seemed constant in some direction, and
+    ``is_global``, which says that it meets a lower bound. An obstacle says why the search did not
+    conclude.
     """
 
     minimiser: Array | None = None
@@ -80,7 +86,9 @@ class SearchResult:
     gain: Any = None
     is_at_rest: bool = False
     is_level: bool = False
-    obstacle: str = ""
+    is_global: bool = False
+    obstacle: LimitExceeded | Undecided | None = None
+    reference: tuple[Any, ...] = ()
 
 
 def _descend_outward(
@@ -112,13 +120,12 @@ def _lowest_within(
     return min(found, key=lambda point: lower_estimate(region, point))
 
 
-def _confirmed(region: TrustRegion, witness: FeasiblePoint, reference: Decimal) -> SearchResult:
-    """The result for a witness that is below ``reference``, once it is restored in twice the
-    digits.
+def _confirmed(region: TrustRegion, witness: FeasiblePoint, rival: FeasiblePoint) -> SearchResult:
+    """The result for a witness that is below ``rival``, once it is restored in twice the digits.
 
     If it then loses half its gain, it owed that to a violation, and the search is undecided.
     """
-    touched = region.touching(witness.x, Decimal(0))
+    touched, reference = region.touching(witness.x, Decimal(0)), rival.value
     with precision(2 * decimal.getcontext().prec):
         finer = region.around(region.center, 2 * region.radius)
         again = finer.restore(witness.x, region.without_boundary(witness.working_set))
@@ -130,100 +137,116 @@ def _confirmed(region: TrustRegion, witness: FeasiblePoint, reference: Decimal) 
         ):
             raise Undecided("a lower point was found, but it is not feasible in more digits")
         point, gain = tuple(map(from_decimal, again.x)), from_decimal(reference - again.value)
-    return SearchResult(None, point, gain, is_at_rest=region.boundary not in witness.working_set)
+        compared = tuple(map(from_decimal, rival.x))
+    is_at_rest = region.boundary not in witness.working_set
+    return SearchResult(witness=point, gain=gain, is_at_rest=is_at_rest, reference=compared)
+
+
+def _probed(region: TrustRegion, point: FeasiblePoint) -> FeasiblePoint | SearchResult:
+    """A lower point that the probes around this one find, or else this one as the minimiser."""
+    ball = region.around(point.x, region.radius)
+    if is_at_a_pole(ball):
+        raise Undecided("a function has a pole there")
+    minimiser = np.array(point.x, dtype=float)
+    if not has_objective(region.problem):
+        return SearchResult(minimiser)
+    probes = Probes(ball, point)
+    return probes.lower_point() or SearchResult(minimiser, is_level=probes.is_level)
 
 
 def _search_at_center(region: TrustRegion) -> SearchResult:
-    """Whether the center itself is a minimiser, by the spheres around it and by descent."""
+    """Whether the center itself is a minimiser, by the probes around it."""
     point = region.restore(region.center, region.touching(region.center, Decimal(0)))
     if point is None:
         raise Undecided("the formulas have no value in high precision there")
-    spheres, reference = Spheres(region, point), lower_estimate(region, point)
-    lower = spheres.lower_points()
-    lowest = lower[0] if lower else descend(region, point, reference)
-    if upper_estimate(region, lowest) < reference:
-        return _confirmed(*_descend_outward(region, lowest), point.value)
-    return SearchResult(np.array(point.x, dtype=float), is_level=spheres.is_level)
+    found = _probed(region, point)
+    if isinstance(found, SearchResult):
+        return found
+    return _confirmed(*_descend_outward(region, found), point)
 
 
 def _search_within_tol(region: TrustRegion, start: Array, x: Array, tol: float) -> SearchResult:
     """Descend from ``start``, and compare the end with the lowest point within tol of x.
 
-    If descent ends within tol, the spheres around that end are probed, and a lower probe starts the
-    next round.
+    If descent ends within tol, that end is probed, and a lower probe starts the next round.
     """
     point = region.around(region.center, _ENTRY_RADIUS * region.radius).enter(start)
     if point is None:
-        raise Undecided("no point nearby was found that meets the constraints exactly")
+        raise NoFeasiblePoint("no point nearby was found that meets the constraints exactly")
     inner = [point]
     for _ in range(_MOST_ROUNDS):
         outer, end = _descend_outward(region, point)
         is_near = is_within(x, np.array(end.x, dtype=float), tol)
         if not is_near and region.distance(end.x) > region.radius:
             lowest = _lowest_within(region, [*inner, end], upper_estimate(outer, end))
-            if upper_estimate(outer, end) < (reference := lower_estimate(region, lowest)):
-                return _confirmed(outer, end, max(reference, (lowest.value + end.value) / 2))
+            if upper_estimate(outer, end) < lower_estimate(region, lowest):
+                return _confirmed(outer, end, lowest)
             # In a level valley, descent may end further off than it had to.
             inside = descend(region, lowest)
             is_as_low = lower_estimate(region, inside) <= upper_estimate(outer, end)
             if outer.boundary in end.working_set or not is_as_low:
                 raise Undecided(_NOT_CONVERGED)
             end = inside
-        spheres = Spheres(region, end)
-        if not (lower := spheres.lower_points()):
-            is_enclosed = len(x) <= FEW_VARIABLES and not spheres.is_level
-            if not is_enclosed and end.predicted_decrease > _CONVERGED * region.noise[0]:
-                break
-            return SearchResult(np.array(end.x, dtype=float), is_level=spheres.is_level)
-        point, inner = lower[0], [end, *lower[:2]]
+        found = _probed(region, end)
+        if isinstance(found, SearchResult):
+            return found
+        point, inner = found, [end, found]
     raise Undecided(_NOT_CONVERGED)
 
 
-def _digits(problem: Problem, radius: float) -> Iterator[int]:
-    """The precisions in which to search, one after the other."""
+def _in_enough_digits(
+    radius: float,
+    make_region: Callable[[], TrustRegion],
+    search: Callable[[TrustRegion], SearchResult],
+) -> SearchResult:
+    """Run a search, and again in more digits if a lower point could have hidden in the rounding."""
     digits = _LEAST_DIGITS + _ORDER * max(_LEAST_RADIUS_DIGITS, math.ceil(-math.log10(radius)))
-    yield digits
-    # A quadratic problem has no high orders to hide a slope in.
-    if problem.n <= FEW_VARIABLES and not problem.evaluator.is_quadratic.all():
-        yield _FINER * digits
+    with precision(digits):
+        region = make_region()
+        result = search(region)
+        # A quadratic problem has no high orders to hide a slope in.
+        if result.witness or region.problem.evaluator.is_quadratic.all():
+            return result
+        if not (result.is_level or underflows(region)):
+            return result
+    with precision(_FINER * digits):
+        region = make_region()
+        result = search(region)
+        if not result.witness and underflows(region):
+            raise Undecided(f"a term underflows there, even in {_FINER * digits} digits")
+        return result
 
 
-def search_at(problem: Problem, x: Sequence[Any]) -> SearchResult:
+def search_at(problem: Problem, x: Sequence[Any], budget: Budget) -> SearchResult:
     """Search for a witness against a feasible point of sympy numbers being a local minimiser
     itself.
     """
     sizes = [abs(c) for c in problem.evaluator.derivatives.tape.constants if c and math.isfinite(c)]
     radius = max(_EXACT_RADIUS * min(sizes) / max(sizes), _LEAST_RADIUS)
-    budget = Budget(OPERATIONS)
-    for digits in _digits(problem, radius):
-        with precision(digits):
-            center = [to_decimal(mpmath.mpf(value.evalf(digits))) for value in x]
-            result = _search_at_center(
-                TrustRegion(problem, center, [ONE] * problem.n, Decimal(radius), budget)
-            )
-        if not result.is_level:
-            break
-    return result
+
+    def make_region() -> TrustRegion:
+        center = [to_decimal(mpmath.mpf(value.evalf(mpmath.mp.dps))) for value in x]
+        return TrustRegion(problem, center, [ONE] * problem.n, Decimal(radius), budget)
+
+    return _in_enough_digits(radius, make_region, _search_at_center)
 
 
 def search_near(
-    problem: Problem, x: Array, start: Array, tol: float, operations: int = OPERATIONS
+    problem: Problem, x: Array, start: Array, tol: float, budget: Budget
 ) -> SearchResult:
     """Search for a witness against a local minimiser within tol of x.
 
     ``start`` is a point beside x that is feasible to rounding.
     """
-    radius, budget = max(tol, _LEAST_RADIUS), Budget(operations)
+    radius = max(tol, _LEAST_RADIUS)
     # The ball is stretched along each variable that may be off by more than tol.
     units = np.maximum(1, np.maximum(allowances(x, tol), _FLOAT_ROUNDING * abs(x)) / radius)
     center, scales = ([Decimal(v) for v in vector.tolist()] for vector in (x, units))
-    for digits in _digits(problem, radius):
-        with precision(digits):
-            region = TrustRegion(problem, center, scales, Decimal(radius), budget)
-            result = _search_within_tol(region, start, x, tol)
-        if not result.is_level:
-            break
-    return result
+    return _in_enough_digits(
+        radius,
+        lambda: TrustRegion(problem, center, scales, Decimal(radius), budget),
+        lambda region: _search_within_tol(region, start, x, tol),
+    )
 
 
 def downhill(problem: Problem, x: Array) -> Array:

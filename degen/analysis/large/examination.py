@@ -6,6 +6,8 @@ It works in floats, in three stages:
 2. If that fails, or the active gradients are nearly dependent, the constraints to blame become a
    small problem for the dense back end (`reduced_problem`).
 3. The facts come from sparse factorizations at the refined point, each when it is asked for.
+
+The reduced problem gives the active set and the multipliers, and has no part in the verdict.
 """
 
 from __future__ import annotations
@@ -18,22 +20,26 @@ import numpy as np
 
 from degen.analysis.complementarity.mpcc import Stationarity
 from degen.analysis.complementarity.pairs import PairFinder
+from degen.analysis.large.conditions import is_convex_quadratic_program, is_kkt_point_to_rounding
 from degen.analysis.large.dependence import dependent_sets, nearly_dependent
 from degen.analysis.large.multipliers import LargeMultipliers
 from degen.analysis.large.pairs import LargeComplementarity
 from degen.analysis.large.reduced_problem import ReducedProblem, reduce_problem, suspect_rows
 from degen.analysis.large.refinement import SparseRefinement
-from degen.analysis.optimality.decision import combine, search_branches
+from degen.analysis.optimality.decision import certified, combine, infeasible, search_around
 from degen.analysis.optimality.examination import KINK_REACH
+from degen.analysis.optimality.squares import with_powers_removed, without_powers
 from degen.analysis.optimality.uniqueness import (
     PROBE_CORRECTION,
     PROBE_LENGTH,
     Flatness,
     has_same_objective,
 )
-from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.optimality.verdict import SOSC_HOLDS, Verdict
 from degen.analysis.point.close_call import CLOSE, CloseCall
 from degen.analysis.point.derivatives import not_smooth
+from degen.analysis.point.feasibility import certainly_violated
+from degen.certify import certify_minimiser, is_certifiable
 from degen.errors import LimitExceeded, Undecided
 from degen.kkt.scaling import unit_rows
 from degen.model.faults import find_kinks
@@ -41,7 +47,6 @@ from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import allowances, is_within, near_miss, widest
-from degen.search.witness import OPERATIONS, search_near
 
 # The refined point is taken to be known to this fraction of each variable's size, or of 1.
 _REFINED_ERROR = 1e-11
@@ -49,8 +54,6 @@ _REFINED_ERROR = 1e-11
 _DATA_ROUNDING = 16 * EPSILON
 # The constraints that could be active within these multiples of tol are tried as the active set.
 _ACTIVITY_RADII = (1e-3, 1.0, 0.03, 30.0)
-# The search is slow at this size, and gets this many times less work.
-_LESS_WORK = 4
 # A gradient nearly vanishes if a move of this many times tol could make it 0.
 _NEARLY_VANISHING = 10
 # Unit gradients are nearly dependent if a combination is shorter than this many times tol.
@@ -90,15 +93,17 @@ class LargeExamination:
         excess = np.append(abs(values[: problem.n_eq]), values[problem.n_eq :])
         rounding = abs(jacobian) @ (allowances(x, tol) + _DATA_ROUNDING * abs(x))
         change = tol * (gradient_norms + tol * self._hessian_norms) + rounding
-        self.violated = tuple(np.flatnonzero(excess > change).tolist())
-        self._is_active = excess >= -change
+        self._is_active, is_violated = excess >= -change, excess > change
+        # A constraint whose gradient is 0 in floats may seem to hold only because it underflows.
+        flat = np.flatnonzero(self._is_active & (gradient_norms == 0)).tolist()
+        is_violated[certainly_violated(problem, x, tol, flat)] = True
+        self.violated = tuple(np.flatnonzero(is_violated).tolist())
         curved = np.flatnonzero(self._is_active & ~problem.linear_rows).tolist()
         self._products = PairFinder(problem).find(curved, expand=False) if problem.n_ineq else {}
 
         self._refined: SparseRefinement | None = None
         self._distance_beyond: float | None = None
         self._reduced: ReducedProblem | None = None
-        self._is_reduced_solved = False
         if not self.violated:
             self._refine([excess >= -radius * change - rounding for radius in _ACTIVITY_RADII])
             with contextlib.suppress(LimitExceeded, Undecided), np.errstate(all="ignore"):
@@ -164,10 +169,10 @@ class LargeExamination:
         active = reduced.rows[list(reduced.examination.active)]
         # The model's rounding can put a minimiser a hair off a corner, and so hide a branch.
         is_at_a_corner = self._is_active[np.setdiff1d(reduced.rows, active)].any()
-        self._is_reduced_solved = bool(reduced.examination.verdict) and not is_at_a_corner
+        is_solved = bool(reduced.examination.conditions) and not is_at_a_corner
         self._is_active[active] = True
         self.close_calls += reduced.examination.close_calls
-        if not self._is_reduced_solved:
+        if not is_solved:
             text = "the multipliers: terms of third order were left out"
             self.close_calls.append(CloseCall("the multipliers", text))
         # These were computed above, for a point and an active set that have now changed.
@@ -299,42 +304,49 @@ class LargeExamination:
         """None, since the proof takes factorizations that a known minimiser does not need."""
 
     def _conditions(self) -> Verdict:
-        """What the sufficient conditions say of the refined point. The answer is never no."""
-        refined, problem = self._refined, self.problem
+        """What the sufficient conditions say of the refined point, in floats; never "no"."""
+        refined = self._refined
         if refined is None:
             beyond = self._distance_beyond
             why = near_miss(beyond, "stationary point") if beyond else _NONE_FOUND
             return Verdict("undecided", why)
-        if self._reduced:
-            if self._is_reduced_solved and refined.satisfies_sosc(self._tol, self._nearly_vanishes):
-                reason = "it solves the problem reduced to its degenerate part"
-                return Verdict("yes", reason, is_strict=True)
-            return Verdict("undecided", "the degenerate part is not shown to be at a minimum")
+        if self._reduced or not is_kkt_point_to_rounding(refined):
+            return Verdict("undecided", "floats do not show a regular stationary point")
         if refined.satisfies_sosc(self._tol, self._nearly_vanishes):
-            reason = "the second-order sufficient condition holds"
-            return Verdict("yes", reason, is_strict=True, is_proved=True)
-        is_qp = problem.evaluator.is_quadratic[0] and problem.linear_rows[refined.working_set].all()
-        if is_qp and refined.is_semidefinite(self._tol, self._nearly_vanishes):
-            reason = "it is stationary, and the Lagrangian is a convex quadratic"
-            return Verdict("yes", reason, is_proved=True)
+            return Verdict("yes", SOSC_HOLDS, is_strict=True)
+        if is_convex_quadratic_program(refined):
+            return Verdict("yes", "it is stationary, and the Lagrangian is a convex quadratic")
         reason = "it is stationary, but the curvature is not shown to be positive"
         return Verdict("undecided", reason)
 
+    def _conditions_of_any_form(self) -> Verdict:
+        """The conditions, which may hold only once each constraint c^k = 0 is read as c = 0."""
+        conditions = self._conditions()
+        if conditions or (restated := without_powers(self.problem)) is None:
+            return conditions
+        plain = LargeExamination(restated, self._x, self._tol, self._size_limit)._conditions()
+        return with_powers_removed(plain) if plain else conditions
+
     @cached_property
     def verdict(self) -> Verdict:
-        """Yes for a strict minimiser; anything else goes to the search in high precision."""
+        """The checker's proof if there is one, and else the conditions combined with the search."""
         problem, x, tol = self.problem, self._x, self._tol
         if self.violated:
-            return Verdict("no", "it is not feasible", is_proved=True)
+            return infeasible(problem, x, tol, self.violated)
         with np.errstate(all="ignore"):
+            if certificate := certify_minimiser(problem, x.tolist(), tol, self.point.tolist()):
+                return certified(certificate)
             box = np.full(len(x), KINK_REACH * tol)
             if kinks := find_kinks(problem.evaluator, x, box, roots_only=True):
                 return Verdict("undecided", f"{kinks[0][1]} has a kink within tol")
-            conditions = self._conditions()
-        if conditions.is_strict:
+            conditions = self._conditions_of_any_form()
+        is_regular = bool(conditions)
+        if is_regular and not is_certifiable(problem):
+            # The work that the search gets at a regular point would not even set it up.
             return conditions
-        operations = OPERATIONS // _LESS_WORK
-        search = search_branches(
-            problem, None, lambda whole: search_near(whole, x, self.point, tol, operations)
+        search = search_around(
+            problem, self.mpcc, self.active, x, self.point, tol, is_regular=is_regular
         )
-        return combine(self, x, conditions, search, are_conditions_reliable=False)
+        return combine(
+            self, x, conditions, search, are_conditions_reliable=False, is_regular=is_regular
+        )

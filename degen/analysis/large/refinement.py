@@ -34,6 +34,8 @@ _LAST_STEP = 1e-8
 _MULTIPLIER_DAMPING = 1e-10
 # A factorization without pivoting shows a scaled curvature only down to this.
 _CURVATURE_ROUNDING = 1e6 * EPSILON
+# The curvature must stay positive over this many times Newton's last step.
+_STEPS_OF_MARGIN = 4
 # The dual regularizations with which the inertia is read; the largest is the most stable.
 _INERTIA_REGULARIZATIONS = (1e-6, 1e-8, 1e-10, 1e-12)
 # Inverse iteration finds the flat directions. It shifts the singular KKT matrix by this,
@@ -65,6 +67,7 @@ class SparseRefinement:
             if active[a] != active[b]:
                 self.is_equality[a if active[a] else b] = True
         self.is_fixed = np.zeros(len(x), bool)
+        self._last_step = np.zeros(len(x))
         self.working_set = (active | self.is_equality) & self._is_used
         # The objective's scale is its largest finite derivative of first or second order.
         second = abs(problem.hessian(x, self.y, sparse=True).data)
@@ -135,6 +138,7 @@ class SparseRefinement:
             self.y[working] += dual_step * scale / lengths[working]
             if count > 0:
                 self.x, last_step = (x + step).clip(*problem.bounds), max_norm(step)
+                self._last_step = step
             if not np.linalg.norm(self.x - start) <= max_distance:
                 return False
         return False
@@ -189,34 +193,35 @@ class SparseRefinement:
     def satisfies_sosc(self, tol: float, nearly_vanishes: Mask) -> bool:
         """Whether the Hessian is positive definite on the strongly active constraints' null space.
 
-        That is the strong form of SOSC. It must hold with a margin for what rounding, and a move
-        within tol, can change. A gradient that ``nearly_vanishes`` has no direction to speak of,
-        and so does not narrow the null space.
-        """
-        return self._is_definite_with_margin(-1, tol, nearly_vanishes)
-
-    def is_semidefinite(self, tol: float, nearly_vanishes: Mask) -> bool:
-        """The test of `satisfies_sosc` with the margin in the Hessian's favour."""
-        return self._is_definite_with_margin(+1, tol, nearly_vanishes)
-
-    def _is_definite_with_margin(self, sign: int, tol: float, ignored: Mask) -> bool:
-        """Whether H + sign * margin is shown to be positive definite on that null space.
-
-        With a dual regularization d, the KKT matrix has the inertia of a minimum exactly if
-        H + J'J/d is positive definite. For any d, that implies it on the null space of J.
+        That is the strong form of SOSC. It must hold with a margin for rounding, and for the change
+        of the Hessian along a move within tol and along several times Newton's last step. That is
+        Kantorovich's condition, which fails where Newton's method creeps toward an inflection. A
+        gradient that ``nearly_vanishes`` has no direction to speak of, and so does not narrow the
+        null space.
         """
         x, hessian = self.x, self._hessian(self.x)
         if not np.isfinite(hessian.data).all():
             return False
-        move = tol / np.sqrt(len(x)) * np.random.default_rng(0).choice([-1, 1], len(x))
-        change = abs(self._hessian((x + move).clip(*self.problem.bounds)) - hessian)
+        within_tol = tol / np.sqrt(len(x)) * np.random.default_rng(0).choice([-1, 1], len(x))
+        change = sum(
+            abs(self._hessian((x + move).clip(*self.problem.bounds)) - hessian).sum(axis=1)
+            for move in (within_tol, -_STEPS_OF_MARGIN * self._last_step)
+        )
         size = max_norm(hessian.data) or 1.0
         # By Gershgorin's theorem, the diagonal of the change's row sums outweighs the change.
-        margin = np.nan_to_num(change.sum(axis=1), nan=size) / size + _CURVATURE_ROUNDING
-        rows = self._strongly_active_rows(ignored)
-        matrix = KktMatrix.of(hessian / size, rows, free=~self.is_fixed)
-        for dual in _INERTIA_REGULARIZATIONS:
-            matrix.factorize(sign * margin, dual, regularization=0.0)
-            if matrix.has_inertia_of_a_minimum():
-                return True
-        return False
+        margin = np.nan_to_num(change, nan=size) / size
+        return is_definite(hessian / size, self._strongly_active_rows(nearly_vanishes), margin)
+
+
+def is_definite(hessian: Any, rows: Any, margin: Array | float = 0.0) -> bool:
+    """Whether a scaled Hessian, less the margin, is positive definite on the rows' null space.
+
+    With a dual regularization d, the KKT matrix has the inertia of a minimum exactly if H + J'J/d
+    is positive definite. For any d, that implies it on the null space of J.
+    """
+    matrix = KktMatrix.of(hessian, rows)
+    for dual in _INERTIA_REGULARIZATIONS:
+        matrix.factorize(-margin - _CURVATURE_ROUNDING, dual, regularization=0.0)
+        if matrix.has_inertia_of_a_minimum():
+            return True
+    return False

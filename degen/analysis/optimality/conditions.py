@@ -11,7 +11,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from degen.analysis.linear.enumeration import enumeration_limit
 from degen.analysis.linear.polyhedron import Polyhedron
 from degen.analysis.multipliers.curvature import CriticalCone
 from degen.analysis.optimality.squares import is_vanishing_sum_of_squares
-from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.optimality.verdict import GLOBALLY_LEAST, NOT_FEASIBLE, SOSC_HOLDS, Verdict
 from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.rank import COMPUTED
@@ -218,9 +217,7 @@ class _ActiveProblem:
                 self._cone(self.multipliers), self.multipliers, 1
             ):
                 if direction is None:
-                    return Verdict(
-                        "yes", "the second-order sufficient condition holds", is_strict=True
-                    )
+                    return Verdict("yes", SOSC_HOLDS, is_strict=True)
                 if reason := self._reason_for_descent(direction):
                     return Verdict("no", f"it is stationary, but {reason}")
         except (LimitExceeded, Undecided) as obstacle:
@@ -266,13 +263,11 @@ def _by_branches(local: LocalDerivatives, mpcc: Complementarity) -> Verdict:
 
 
 def check_conditions(
-    local: LocalDerivatives, mpcc: Complementarity | None, error: Any = None
+    local: LocalDerivatives, mpcc: Complementarity | None, *, is_exact: bool
 ) -> Verdict:
-    """The verdict on the very point of ``local``. For a float point, ``error`` bounds each
-    coordinate's error.
-    """
+    """The verdict on the very point of ``local``. Only in exact arithmetic is it a proof."""
     if local.violated:
-        return Verdict("no", "it is not feasible", is_proved=True)
+        return Verdict("no", NOT_FEASIBLE, is_proved=is_exact)
     verdict = None
     if mpcc is not None:
         with contextlib.suppress(LimitExceeded, Undecided):
@@ -282,6 +277,6 @@ def check_conditions(
         # Where both are undecided, the branches give the more telling reason.
         if verdict is None or whole.answer != "undecided":
             verdict = whole
-    if not verdict and is_vanishing_sum_of_squares(local, error):
-        verdict = Verdict("yes", "it is feasible, and the objective can be no lower anywhere")
-    return replace(verdict, is_proved=verdict.answer != "undecided")
+    if not verdict and is_exact and is_vanishing_sum_of_squares(local):
+        verdict = Verdict("yes", GLOBALLY_LEAST)
+    return replace(verdict, is_proved=is_exact and verdict.answer != "undecided")

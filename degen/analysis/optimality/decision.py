@@ -1,13 +1,13 @@
-"""From the conditions and the search to one verdict, which always carries its evidence.
+"""From the checker, the conditions and the search to one verdict, for a point of any size.
 
-A condition that holds in exact arithmetic, or at a regular point, is a proof. Any other "yes" must
-survive the search for a lower point, and every "no" needs one.
+Only exact arithmetic and the checker prove anything. A "yes" without a proof needs a search whose
+probes all conclude, or a regular point, at which no variable is left to probe. Every "no" at a
+feasible point needs a witness that the checker does not refute.
 """
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Protocol
@@ -16,28 +16,32 @@ import mpmath
 import numpy as np
 
 from degen.analysis.complementarity.mpcc import Complementarity
-from degen.analysis.optimality.squares import without_powers
-from degen.analysis.optimality.verdict import Verdict
-from degen.errors import LimitExceeded, Undecided
+from degen.analysis.optimality.branches import attempt, search_branches
+from degen.analysis.optimality.squares import vanishing_system
+from degen.analysis.optimality.verdict import GLOBALLY_LEAST, NOT_FEASIBLE, SOSC_HOLDS, Verdict
+from degen.analysis.point.feasibility import certainly_violated
+from degen.certify import check_witness
+from degen.errors import LimitExceeded
 from degen.model.problem import Problem
-from degen.model.restating import restated
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
-from degen.search.spheres import FEW_VARIABLES
-from degen.search.witness import SearchResult
+from degen.numerics.tolerance import widest
+from degen.proofs.certificate import Certificate, Outcome
+from degen.search.elimination import Budget
+from degen.search.witness import OPERATIONS, NoFeasiblePoint, SearchResult, search_near
 
-# With up to this many biactive pairs, each branch is searched by itself.
-_FEW_FORKS = 4
+# A search that only checks a regular point gets this many times less work.
+_LESS_WORK = 12
 # A constant of this many digits was probably rounded.
 _ROUNDED_DIGITS = 14
 # Such constants change a scaled gradient by up to this.
 _DATA_ROUNDING = 64 * EPSILON
-# A factor of a pair is 0 at a minimiser in floats if it is below this fraction of x.
-_ZERO_FACTOR = 64 * EPSILON
 # The direction to a witness names at most this many variables,
 _MOST_NAMED = 6
 # and none that moves by less than this fraction of the largest move.
 _LEAST_NAMED = 5e-4
+# One constraint that certainly fails is a proof, so only this many are tried.
+_MOST_CHECKED_ROWS = 20
 _SURVIVED = "a search in high precision found no lower feasible point nearby"
 
 
@@ -47,75 +51,63 @@ class ScaledPoint(Protocol):
     @property
     def problem(self) -> Problem: ...
     @property
-    def is_exact(self) -> bool: ...
-    @property
     def objective_scale(self) -> float: ...
     @property
     def variable_scales(self) -> Array: ...
 
 
-def _branch_problem(problem: Problem, mpcc: Complementarity, zero: Sequence[int]) -> Problem:
-    """The problem without its products, and with these factors fixed at 0."""
-    constraints, (rows, inequalities) = problem.evaluator.formulas.roots[1:], mpcc.branch(zero)
-    equalities = [i for i in rows if i not in inequalities]
-    others = sorted(set(range(len(constraints))).difference(equalities, mpcc.products))
-    return restated(problem, [constraints[i] for i in equalities], [constraints[i] for i in others])
+def infeasible(problem: Problem, x: Array, tol: float, violated: Sequence[int]) -> Verdict:
+    """The verdict on a float point that breaks these constraints."""
+    failing = certainly_violated(problem, x, tol, violated[:_MOST_CHECKED_ROWS])
+    return Verdict("no", NOT_FEASIBLE, is_proved=bool(failing))
 
 
-def _search_each(
-    problems: Iterable[Problem], search: Callable[[Problem], SearchResult]
+def certified(certificate: Certificate) -> Verdict:
+    """The verdict that a certificate proves, once the checker has accepted it."""
+    is_strict = certificate.is_strict
+    reason = SOSC_HOLDS if is_strict else "it is stationary, and the Lagrangian is convex there"
+    return Verdict("yes", reason, is_strict, is_proved=True, certificate=certificate)
+
+
+def search_around(
+    problem: Problem,
+    mpcc: Complementarity | None,
+    active: Collection[int],
+    x: Array,
+    start: Array,
+    tol: float,
+    *,
+    is_regular: bool,
 ) -> SearchResult:
-    """Search each problem, and return the first witness, or else obstacle, or else minimiser."""
-    results = []
-    for problem in problems:
-        try:
-            results.append(search(without_powers(problem) or problem))
-        except (LimitExceeded, Undecided) as error:
-            results.append(SearchResult(obstacle=str(error)))
-        if results[-1].witness:
-            return results[-1]
-    return min(results, key=lambda result: not result.obstacle)
+    """The search within tol of the float point x, from the nearly feasible point ``start``."""
+    budget = Budget(OPERATIONS // _LESS_WORK if is_regular else OPERATIONS)
+
+    def search(branch: Problem) -> SearchResult:
+        return search_near(branch, x, start, tol, budget)
+
+    system = None if mpcc else vanishing_system(problem, x, widest(x, tol))
+    if system and (root := attempt(search, system)).minimiser is not None:
+        return replace(root, is_global=True)
+    return search_branches(problem, mpcc, active, search, budget)
 
 
-def _is_complementary(problem: Problem, mpcc: Complementarity, x: Array) -> bool:
-    """Whether one factor of each pair is 0 at x."""
-    values = abs(problem.constraints(x))
-    return all(values[list(pair)].min() <= _ZERO_FACTOR * max(1, *abs(x)) for pair in mpcc.pairs)
-
-
-def search_branches(
-    problem: Problem, mpcc: Complementarity | None, search: Callable[[Problem], SearchResult]
-) -> SearchResult:
-    """Run a search on the problem or, where it has biactive pairs, on its smooth branches.
-
-    A minimiser of the relaxed problem that is complementary settles all branches at once. With many
-    branches, only the one that descends to first order is searched by itself.
-    """
-    if mpcc is None:
-        return _search_each([problem], search)
-    branches = mpcc.branches()
-    if len(mpcc.forks) > 1:
-        relaxed = _search_each([_branch_problem(problem, mpcc, mpcc.pinned)], search)
-        if relaxed.minimiser is not None and _is_complementary(problem, mpcc, relaxed.minimiser):
-            return relaxed
-    if len(mpcc.forks) <= _FEW_FORKS:
-        return _search_each((_branch_problem(problem, mpcc, zero) for zero in branches), search)
-    problems = [problem]
-    with contextlib.suppress(LimitExceeded, Undecided):
-        if (steepest := mpcc.descending_branch) is not None:
-            problems.insert(0, _branch_problem(problem, mpcc, steepest))
-    return _search_each(problems, search)
-
-
-def _is_within_data_rounding(point: ScaledPoint, result: SearchResult, x: Array) -> bool:
-    """Whether the gain is no more than the rounding of the problem's constants could cause."""
-    constants = point.problem.evaluator.derivatives.tape.numbers.values()
+def _has_rounded_constants(problem: Problem) -> bool:
+    constants = problem.evaluator.derivatives.tape.numbers.values()
     lengths = (len(Decimal(repr(float(c))).normalize().as_tuple().digits) for c in constants if c)
-    way = abs(
-        (np.array(result.witness, dtype=float) - x) / point.variable_scales.astype(float)
-    ).sum()
-    is_small = result.gain <= _DATA_ROUNDING * point.objective_scale * way
-    return is_small and max(lengths) >= _ROUNDED_DIGITS
+    return max(lengths) >= _ROUNDED_DIGITS
+
+
+def _is_due_to_rounded_constants(point: ScaledPoint, result: SearchResult, x: Array) -> bool:
+    """Whether the last digits of the problem's constants can explain what the search found.
+
+    They can make dependent constraints disagree, and tilt a level valley of a quadratic program.
+    """
+    if not _has_rounded_constants(point.problem):
+        return False
+    if result.witness and point.problem.evaluator.is_quadratic.all():
+        move = (np.array(result.witness, dtype=float) - x) / point.variable_scales.astype(float)
+        return bool(result.gain <= _DATA_ROUNDING * point.objective_scale * abs(move).sum())
+    return isinstance(result.obstacle, NoFeasiblePoint)
 
 
 def _describe_witness(problem: Problem, x: Array, result: SearchResult) -> str:
@@ -138,6 +130,20 @@ def _describe_witness(problem: Problem, x: Array, result: SearchResult) -> str:
     )
 
 
+def _refuted(
+    problem: Problem, x: Array, result: SearchResult, objection: Verdict | None
+) -> Verdict:
+    """The verdict with a witness, and with the necessary condition that fails, if one does."""
+    assert result.witness
+    outcome = check_witness(problem, result.witness, result.reference)
+    if outcome is Outcome.REFUTED:
+        return Verdict("undecided", "a lower point was found, but the checker refutes it")
+    way = _describe_witness(problem, x, result)
+    if objection is None:
+        return Verdict("no", way, witness=result.witness)
+    return replace(objection, reason=f"{objection.reason}; {way}", witness=result.witness)
+
+
 def combine(
     point: ScaledPoint,
     x: Array,
@@ -145,32 +151,24 @@ def combine(
     result: SearchResult,
     *,
     are_conditions_reliable: bool,
+    is_regular: bool = False,
 ) -> Verdict:
     """The verdict from what the conditions say and from what the search found.
 
-    A witness overrules the conditions. ``are_conditions_reliable`` says that no close call affects
-    them. A no from them is then proved if there is a witness, and can leave the verdict undecided
-    if there is none.
+    ``are_conditions_reliable`` says that no close call affects the conditions, so that a "no" from
+    them cannot stand beside a "yes". ``is_regular`` says that floats leave no variable to probe, so
+    that a "yes" from the conditions stands even if the search runs out of work.
     """
+    objection = conditions if conditions.answer == "no" and are_conditions_reliable else None
+    if conditions and _is_due_to_rounded_constants(point, result, x):
+        return replace(conditions, reason=f"{conditions.reason}, up to rounded constants")
     if result.witness:
-        is_quadratic = point.problem.evaluator.is_quadratic.all()
-        if conditions and is_quadratic and _is_within_data_rounding(point, result, x):
-            return replace(conditions, reason=f"{conditions.reason}, up to rounded constants")
-        way, agrees = (
-            _describe_witness(point.problem, x, result),
-            conditions.answer == "no" and are_conditions_reliable,
-        )
-        reason = f"{conditions.reason}; {way}" if agrees else way
-        return Verdict("no", reason, is_proved=agrees, witness=result.witness)
-    if conditions:
+        return _refuted(point.problem, x, result, objection)
+    if is_regular and isinstance(result.obstacle, LimitExceeded):
         return conditions
     if result.obstacle:
-        opening = "it seems that " if conditions.answer == "no" else ""
+        opening = "" if conditions.answer == "undecided" else "it seems that "
         return Verdict("undecided", f"{opening}{conditions.reason}; {result.obstacle}")
-    if (
-        conditions.answer == "no"
-        and are_conditions_reliable
-        and (point.is_exact or point.problem.n > FEW_VARIABLES)
-    ):
-        return Verdict("undecided", f"{conditions.reason}, yet {_SURVIVED}")
-    return Verdict("yes", _SURVIVED)
+    if objection is not None:
+        return Verdict("undecided", f"{objection.reason}, yet {_SURVIVED}")
+    return conditions or Verdict("yes", GLOBALLY_LEAST if result.is_global else _SURVIVED)

@@ -1,14 +1,13 @@
 """The dense back end of the analysis: the facts about one point, and the verdict on it.
 
 An exact point is taken as it is, and a float point is first identified with a refined one. The
-optimality conditions are then tested there. Unless they give a proof that rounding cannot upset,
-the search in high precision checks them, and `decision` combines the two.
+optimality conditions are then tested there. Unless exact arithmetic or the checker proves a
+minimiser, the search in high precision runs, and `decision` combines the two.
 """
 
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +18,10 @@ from degen.analysis.linear.arithmetic import Matrix
 from degen.analysis.multipliers.close_calls import threshold_close_calls
 from degen.analysis.multipliers.dependence import dependent_basis
 from degen.analysis.multipliers.multiplier_set import DenseMultipliers
+from degen.analysis.optimality.branches import search_branches
 from degen.analysis.optimality.conditions import check_conditions
-from degen.analysis.optimality.decision import combine, search_branches
-from degen.analysis.optimality.squares import without_powers
+from degen.analysis.optimality.decision import certified, combine, infeasible, search_around
+from degen.analysis.optimality.squares import with_powers_removed, without_powers
 from degen.analysis.optimality.uniqueness import Flatness, flatness
 from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.close_call import CLOSE, CloseCall
@@ -31,28 +31,29 @@ from degen.analysis.point.derivatives import (
     has_expression_swell,
 )
 from degen.analysis.point.identification import Identification, identify
+from degen.certify import certify_minimiser
 from degen.errors import LimitExceeded, NotSmooth
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import LARGEST_TOL, allowances, is_within, widest
-from degen.search.witness import OPERATIONS, SearchResult, search_at, search_near
+from degen.proofs.certificate import Certificate
+from degen.search.elimination import Budget
+from degen.search.witness import OPERATIONS, SearchResult, search_at
 
 # A kink counts as within tol if it lies within this multiple of each variable's error.
 KINK_REACH = 4
 # Descent may stall on a kink, so a witness there must gain this many times what the objective's
 # gradient could within tol.
 _KINK_MARGIN = 10
-# A search that only checks a proof gets this many times less work.
-_LESS_WORK = 6
 
 
 class DenseExamination:
     """The `Examination` of a problem that is small enough for dense linear algebra.
 
     A float point is identified twice at most. The *initial* identification is by Newton's method in
-    floats. Where that fails, as at a very flat minimiser, the search in high precision finds the
+    floats. Where that fails, as at a very flat minimiser, the checker or the search finds the
     point, which is then identified again. The facts are about the final one.
     """
 
@@ -79,6 +80,14 @@ class DenseExamination:
                 self.value = float(problem.objective(point))
 
     @cached_property
+    def _certificate(self) -> Certificate | None:
+        """The checker's proof that a minimiser lies within tol of a float point, if it has one."""
+        if self._initial is None or self._initial.is_tol_too_large or self._initial_local.violated:
+            return None
+        start = self._initial_local.point.tolist()
+        return certify_minimiser(self.problem, self._x.tolist(), self._tol, start)
+
+    @cached_property
     def _needs_search_to_identify(self) -> bool:
         """Whether a float point seems stationary, although Newton's method did not make it so."""
         initial = self._initial
@@ -92,15 +101,18 @@ class DenseExamination:
     @cached_property
     def _identification(self) -> Identification | None:
         """The final identification of a float point; None for an exact one."""
-        if not self._needs_search_to_identify:
+        if self._initial is None or self._initial.candidate.is_stationary:
             return self._initial
-        with np.errstate(all="ignore"):
-            if (minimiser := self._search.minimiser) is not None:
+        with np.errstate(all="ignore"), contextlib.suppress(NotSmooth):
+            if self._certificate:
+                minimiser: Array | None = np.array(self._certificate.x, dtype=float)
+            else:
+                minimiser = self._search.minimiser if self._needs_search_to_identify else None
+            if minimiser is not None:
                 minimiser = np.where(abs(minimiser) < EPSILON * self._tol, 0, minimiser)
-                with contextlib.suppress(NotSmooth):
-                    again = identify(self.problem, minimiser, self._tol / CLOSE)
-                    if again.candidate.is_stationary and not again.why_unresolved:
-                        return again
+                again = identify(self.problem, minimiser, self._tol / CLOSE)
+                if again.candidate.is_stationary and not again.why_unresolved:
+                    return again
         return self._initial
 
     @cached_property
@@ -184,17 +196,17 @@ class DenseExamination:
     @cached_property
     def _search(self) -> SearchResult:
         """What the search in high precision finds from the initial point."""
+        problem, mpcc, local = self.problem, self._mpcc_if_found(initial=True), self._initial_local
+        if self.is_exact:
+            budget, x = Budget(OPERATIONS), local.point.tolist()
+            return search_branches(
+                problem, mpcc, local.active, lambda branch: search_at(branch, x, budget), budget
+            )
         # Where the search identifies the point, the conditions wait for it and cannot be asked.
-        only_checks_a_proof = not self._needs_search_to_identify and bool(self.conditions)
-        operations = OPERATIONS // _LESS_WORK if only_checks_a_proof else OPERATIONS
-        start = self._initial_local.point
-
-        def search(branch: Problem) -> SearchResult:
-            if self.is_exact:
-                return search_at(branch, start.tolist())
-            return search_near(branch, self._x, start, self._tol, operations)
-
-        return search_branches(self.problem, self._mpcc_if_found(initial=True), search)
+        is_regular = not self._needs_search_to_identify and self._is_regular
+        return search_around(
+            problem, mpcc, local.active, self._x, local.point, self._tol, is_regular=is_regular
+        )
 
     def _conditions_without_powers(self) -> Verdict | None:
         """What the conditions decide once each constraint c^k = 0 is read as c = 0, if anything."""
@@ -205,16 +217,15 @@ class DenseExamination:
             remaining_tol = max(self._tol - offset, self._tol / CLOSE)
             verdict = DenseExamination(restated, self.point, remaining_tol).conditions
             if verdict or (verdict.answer == "no" and self.is_exact):
-                return replace(verdict, reason=f"with c = 0 for each power of c, {verdict.reason}")
+                return with_powers_removed(verdict)
         return None
 
     @cached_property
     def conditions(self) -> Verdict:
         """What the optimality conditions say of the refined point, before any search checks it."""
         local, found = self.local, self._identification
-        error = found.candidate.refined.error if found else None
         with np.errstate(all="ignore"):
-            verdict = check_conditions(local, self._mpcc_if_found(), error)
+            verdict = check_conditions(local, self._mpcc_if_found(), is_exact=self.is_exact)
         if verdict.answer == "undecided":
             restated = self._conditions_without_powers()
             if restated is not None:
@@ -228,21 +239,20 @@ class DenseExamination:
         return verdict
 
     def proof_of_minimum(self) -> Verdict | None:
-        return self.conditions or None
+        return self.conditions if self.conditions and self.conditions.is_proved else None
 
-    def _proof_survives_rounding(self) -> bool:
-        """Whether a yes from the conditions can stand without the search.
-
-        That is so at an exact point. At a float point it takes a strict minimiser without a close
-        call, at which a constraint qualification holds and the Hessians hardly change within tol.
+    @cached_property
+    def _is_regular(self) -> bool:
+        """Whether floats show a strict minimiser, without a close call, at which a constraint
+        qualification holds and the Hessians hardly change within tol.
         """
         if self._identification is None:
-            return True
+            return False
         local, mpcc, candidate = self.local, self._mpcc_if_found(), self._identification.candidate
         if not self.conditions.is_strict or self._threshold_calls or not candidate.is_stationary:
             return False
-        is_regular = self.problem.linear_rows[list(local.active)].all() or local.mfcq
-        if not (is_regular or (mpcc and mpcc.licq)):
+        is_qualified = self.problem.linear_rows[list(local.active)].all() or local.mfcq
+        if not (is_qualified or (mpcc and mpcc.licq)):
             return False
         with np.errstate(all="ignore"):
             return candidate.refined.derivatives.has_steady_hessians(candidate.tol, local)
@@ -260,23 +270,27 @@ class DenseExamination:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """The conditions' verdict where it needs no check, and else theirs combined with the
-        search.
-        """
-        conditions = self.conditions
-        if self.violated:
-            return conditions
+        """A proof if there is one, and else the conditions' verdict combined with the search."""
+        if self._certificate:
+            return certified(self._certificate)
+        if self.violated and not self.is_exact:
+            return infeasible(self.problem, self._x, self._tol, self.violated)
         if self._kink:
             return self._verdict_at_a_kink()
-        if self._initial and self._initial.is_tol_too_large:
+        conditions = self.conditions
+        if self.violated or (self._initial and self._initial.is_tol_too_large):
             return conditions
-        if conditions and self._proof_survives_rounding():
+        if conditions and conditions.is_proved:
             return conditions
         if self._threshold_calls and self._search.obstacle:
             conditions = Verdict("undecided", self._threshold_calls[0].text)
-        is_reliable = not self._threshold_calls
         return combine(
-            self.local, self._x, conditions, self._search, are_conditions_reliable=is_reliable
+            self.local,
+            self._x,
+            conditions,
+            self._search,
+            are_conditions_reliable=not self._threshold_calls,
+            is_regular=self._is_regular,
         )
 
     @cached_property

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from degen.analysis.optimality.verdict import Verdict
 from degen.analysis.point.derivatives import LocalDerivatives
 from degen.model.evaluator import Evaluator
-from degen.model.graph import PRODUCT, SUM, Graph, Node
+from degen.model.graph import ONE, PRODUCT, SUM, VARIABLE, Graph, Node
+from degen.model.objective import has_objective
 from degen.model.problem import Problem
 from degen.model.restating import restated
 from degen.numerics.arrays import Array
@@ -26,28 +30,69 @@ def _even_powers(graph: Graph, root: Node) -> list[tuple[Node, ...]] | None:
     return terms
 
 
-def is_vanishing_sum_of_squares(local: LocalDerivatives, error: Array | None) -> bool:
-    """Whether the objective is a constant plus even powers that are 0 here, and so is globally
-    least.
+def is_sum_of_convex_terms(problem: Problem) -> bool:
+    """Whether a quadratic objective is written as linear terms plus squares."""
+    formulas = problem.evaluator.formulas
+    graph, root = formulas.graph, formulas.roots[0]
+    kind, operands, data = graph.nodes[root]
+    weighted = zip(operands, data[1:], strict=True) if kind == SUM else [(root, 1)]
+    return all(
+        graph.nodes[term][0] == VARIABLE or (weight > 0 and _is_square_of_linear(graph, term))
+        for term, weight in weighted
+        if graph.varies[term]
+    )
 
-    At a float point, a base counts as 0 if a move within ``error`` could make it so.
+
+def _is_square_of_linear(graph: Graph, term: Node) -> bool:
+    """For a term of degree 2 at most."""
+    kind, _, exponents = graph.nodes[term]
+    return kind == PRODUCT and exponents == (2,)
+
+
+def _bases(problem: Problem) -> tuple[list[tuple[int, ...]], list[Node], Evaluator] | None:
+    """For an objective that is a constant plus even powers: the bases of each term by position,
+    their nodes, and their evaluator. None for any other objective, or a constant one.
     """
-    formulas = local.problem.evaluator.formulas
-    terms = _even_powers(formulas.graph, formulas.roots[0])
-    if terms is None:
-        return False
-    if not terms:  # the objective is constant
-        return True
+    formulas = problem.evaluator.formulas
+    if not (terms := _even_powers(formulas.graph, formulas.roots[0])):
+        return None
     nodes = sorted({base for bases in terms for base in bases})
-    parts = Evaluator(formulas.with_roots(formulas.graph, nodes))
-    if error is None:
-        vanishes = local.arithmetic.signs(np.array(parts.exactly(0, list(local.point))[1])) == 0
-    else:
-        (rows, columns), gradients = parts.accurately(1, local.point)
-        change = np.bincount(rows, abs(gradients) * error[columns], len(nodes))
-        vanishes = abs(parts.accurately(0, local.point)[1]) <= change
-    zeros = {node for node, is_zero in zip(nodes, vanishes, strict=True) if is_zero}
-    return not any(zeros.isdisjoint(bases) for bases in terms)
+    position = {node: k for k, node in enumerate(nodes)}
+    evaluator = Evaluator(formulas.with_roots(formulas.graph, nodes))
+    return [tuple(position[base] for base in bases) for bases in terms], nodes, evaluator
+
+
+def is_vanishing_sum_of_squares(local: LocalDerivatives) -> bool:
+    """Whether the objective is a constant plus even powers that are 0 at an exact point, and so is
+    globally least.
+    """
+    if not has_objective(local.problem):
+        return True
+    if (found := _bases(local.problem)) is None:
+        return False
+    terms, _, evaluator = found
+    signs = local.arithmetic.signs(np.array(evaluator.exactly(0, list(local.point))[1]))
+    return not any(signs[list(bases)].all() for bases in terms)
+
+
+def vanishing_system(problem: Problem, x: Array, distance: float) -> Problem | None:
+    """The constraints together with equations that make each even power of the objective 0.
+
+    A solution of that system is a global minimiser. None if the objective has another form, or if
+    to first order some term cannot vanish within this distance of x.
+    """
+    if (found := _bases(problem)) is None:
+        return None
+    terms, nodes, evaluator = found
+    (rows, _), gradients = evaluator.accurately(1, x)
+    slopes = np.sqrt(np.bincount(rows, gradients**2, len(nodes)))
+    excess = abs(evaluator.accurately(0, x)[1]) - distance * slopes
+    chosen = sorted({min(bases, key=excess.__getitem__) for bases in terms})
+    if not (excess[chosen] <= 0).all():
+        return None
+    constraints = problem.evaluator.formulas.roots[1:]
+    equalities = [*constraints[: problem.n_eq], *(nodes[k] for k in chosen)]
+    return restated(problem, equalities, constraints[problem.n_eq :], objective=ONE)
 
 
 def _roots_of(graph: Graph, root: Node, is_equality: bool) -> list[Node] | None:
@@ -82,3 +127,8 @@ def without_powers(problem: Problem) -> Problem | None:
         else:
             inequalities.append(constraint)
     return restated(problem, equalities, inequalities) if is_changed else None
+
+
+def with_powers_removed(verdict: Verdict) -> Verdict:
+    """A verdict on the problem that `without_powers` gave, in words that say so."""
+    return replace(verdict, reason=f"with c = 0 for each power of c, {verdict.reason}")

@@ -5,6 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from degen.proofs.certificate import Certificate
+
+NOT_FEASIBLE = "it is not feasible"
+SOSC_HOLDS = "the second-order sufficient condition holds"
+GLOBALLY_LEAST = "it is feasible, and the objective can be no lower anywhere"
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -17,12 +23,15 @@ class Verdict:
     reason : str
         Why, in words.
     is_strict : bool
-        Whether it is proved to be a strict minimiser.
+        Whether a sufficient condition shows a strict minimiser.
     is_proved : bool
-        Whether a theorem gives the answer, and not a search alone.
+        Whether the answer rests on exact arithmetic, or on the checker's ball arithmetic.
     witness : tuple of mpmath numbers
         For a "no" at a feasible point: a point nearby that is feasible to 1e-40, and lower than
         anything within tol. Else None.
+    certificate : Certificate
+        For a "yes" that the checker proved: the box that it showed to hold a local minimiser.
+        Else None.
     """
 
     answer: Literal["yes", "no", "undecided"]
@@ -30,6 +39,7 @@ class Verdict:
     is_strict: bool = False
     is_proved: bool = field(default=False, repr=False)
     witness: tuple[Any, ...] | None = field(default=None, repr=False)
+    certificate: Certificate | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.answer == "yes"

@@ -16,6 +16,7 @@ import numpy as np
 
 from degen.analysis.point.close_call import CLOSE, CloseCall
 from degen.analysis.point.derivatives import LocalDerivatives, not_smooth
+from degen.analysis.point.feasibility import certainly_violated
 from degen.analysis.point.raw_derivatives import RawDerivatives, scales_for
 from degen.analysis.point.refinement import ActiveSetEstimate, RefinedPoint
 from degen.kkt.measures import violation
@@ -285,6 +286,11 @@ def _identify_in_ball(problem: Problem, x: Array, tol: float) -> Identification:
         return _identify_in_ball(problem, inside, tol - offset)
     nearby = _Neighbourhood(start, tol)
     signs = _signs(nearby.values, nearby.change_within(tol))
+    # A constraint whose gradient is 0 in floats may seem to hold only because it underflows.
+    flat = np.flatnonzero((signs == 0) & ~start.gradients[1:].any(axis=1)).tolist()
+    if underflowing := certainly_violated(problem, x, tol, flat):
+        signs[underflowing] = 1
+        return Identification(nearby.unrefined(signs))
     found = [] if nearby.is_violated(signs).any() else nearby.candidates()
     if not found:
         return _without_a_feasible_point(nearby, signs)

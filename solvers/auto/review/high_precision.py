@@ -29,7 +29,7 @@ def objection_near(problem: Problem, iterate: Iterate, budget: Budget) -> Object
     """Search beside a stationary point, and follow a descent that is found there."""
     review, x = iterate.options.review, iterate.point.x
     options = review.high_precision
-    result = search_near(problem, x, x, options.search_tolerance, options.search_operations)
+    result = search_near(problem, x, x, options.search_tolerance, Budget(options.search_operations))
     if not result.witness:
         return None
     witness = np.array(result.witness, dtype=float)
