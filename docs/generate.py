@@ -396,13 +396,13 @@ status. An answer with none of these claims "solved".
 
 | Case | How it is read |
 |---|---|
-| A status that degen does not know, with no `claim` or `success` | x is judged, but the run is never a defect |
+| A status that degen does not know, with no `claim` or `success` | x is judged, but the run is never a defect. `check` lists it if it would be one as a success, and it mends nothing in a baseline |
 | SLSQP's "Inequality constraints incompatible" | It is about the linearized problem, so it claims infeasibility only if all constraints are linear |
 | Ipopt's diverging iterates, also in a `.sol` file | No defect if the iterates did pass 1e15 |
 | Uno's infeasible small step | A stall, and no claim of infeasibility |
 | "Infeasible or unbounded" | Neither claim |
-| Pyomo's results | Pass `termination_condition` beside `x`, and from the newer factory `solution_status` too |
-| A `.sol` file | It needs no values unless it claims "solved". The `.json` file of `degen export`, or a `.col` file, beside it gives the order of the variables. With neither, the order is the problem's, and an `.nl` file beside it that contradicts this is an error |
+| Pyomo's results | Pass `termination_condition` beside `x`, and `solution_status` too. From the older factory that is `results.solver.status`: it calls AMPL's codes 100 to 199 `optimal`, with a `warning` that makes them no claim |
+| A `.sol` file | It needs no values unless it claims "solved". The `.json` file of `degen export`, or a `.col` file, beside it gives the order of the variables. With neither, the order is the problem's, and an `.nl` file or an export beside it that contradicts this is an error |
 """  # noqa: E501
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import degen
 import solvers
 from degen.numerics.arrays import Array, norm
-from degen.numerics.rank import COMPUTED, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, SVD
 
 DUAL_CHOICES = ("least-squares", "near-critical", "adjusted")
 _MAX_CANDIDATES = 1000
@@ -29,7 +29,7 @@ def sphere(rng: np.random.Generator, count: int, size: int) -> Array:
 
 def is_critical(problem: degen.Problem, x: Array, y: Array) -> bool:
     """The Hessian, reduced to the kernel of h'(0), has an eigenvalue that is nearly 0."""
-    tangents = SVD(problem.jacobian(np.zeros(problem.n)), COMPUTED).kernel
+    tangents = SVD(problem.jacobian(np.zeros(problem.n)), COMPUTED_POINT_CUTOFF).kernel
     eigenvalues = np.linalg.eigvalsh(tangents.T @ problem.hessian(x, y) @ tangents)
     return bool(abs(eigenvalues).min() <= _CRITICAL_EIGENVALUE)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -21,11 +22,26 @@ from degen.numerics.arrays import Array
 
 # Gives the answer's entry or attribute of a name, or None.
 Fields = Callable[[str], Any]
-# CasADi has its status under the first name. `solvers.minimize` has ours under the second, beside a
-# number under the third.
-_STATUS_FIELDS = ("return_status", "reason", "status")
+# CasADi has its status under the first name.
+_STATUS_FIELDS = ("return_status", "status")
 # The second entry of a named pair is y under any of these names.
 _NAMES_OF_Y = ("lam", "lambda_", "multiplier", "multipliers", "dual", "duals")
+
+
+class MalformedAnswer(ValueError):
+    """What a solver returned is no answer. The fault is the solver's, and never degen's."""
+
+
+@contextlib.contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Blame the answer for what goes wrong in this block, which may run the solver's own code."""
+    try:
+        yield
+    except (MalformedAnswer, OSError):
+        raise
+    except Exception as error:
+        problem = f"{type(error).__name__}: {error}"
+        raise MalformedAnswer(f"the answer's {what} cannot be read: {problem}") from error
 
 
 @dataclass(frozen=True)
@@ -63,8 +79,11 @@ class Answer:
 
 
 def _sol_entries(problem: Problem, path: Path) -> dict[str, Any]:
-    sol = read_sol(path, problem.n, needs_values=False)
-    x = in_problem_order(problem, path, sol.x) if len(sol.x) else None
+    try:
+        sol = read_sol(path, problem.n, needs_values=False)
+        x = in_problem_order(problem, path, sol.x) if len(sol.x) else None
+    except ValueError as error:
+        raise MalformedAnswer(str(error)) from None
     return {"x": x, "solve_result_num": sol.code, "status": sol.message}
 
 
@@ -81,7 +100,7 @@ def _tuple_entries(problem: Problem, answer: tuple[Any, ...]) -> dict[str, Any]:
     return {name: getattr(answer, name) for name in dir(answer)} if names else {"x": answer}
 
 
-def _fields(problem: Problem, answer: Any) -> Fields:
+def _unguarded_fields(problem: Problem, answer: Any) -> Fields:
     if isinstance(answer, str | os.PathLike):
         return _sol_entries(problem, Path(answer)).get
     if isinstance(answer, tuple):
@@ -93,20 +112,35 @@ def _fields(problem: Problem, answer: Any) -> Fields:
     return {"x": answer}.get
 
 
-def _flat(value: Any) -> Array:
+def _fields(problem: Problem, answer: Any) -> Fields:
+    with reading("x"):
+        unguarded = _unguarded_fields(problem, answer)
+
+    def field(name: str) -> Any:
+        with reading(name):
+            return unguarded(name)
+
+    return field
+
+
+def _flat(value: Any, what: str) -> Array:
     """The value as floats. CasADi's columns become vectors."""
-    return np.array(value.full().ravel() if hasattr(value, "full") else value, dtype=float)
+    try:
+        array = np.asarray(value.full().ravel() if hasattr(value, "full") else value)
+        if not (np.iscomplexobj(array) and array.imag.any()):
+            return np.array(array.real if np.iscomplexobj(array) else array, dtype=float)
+    except (ArithmeticError, TypeError, ValueError):
+        pass
+    raise MalformedAnswer(f"the answer's {what} must be numbers; got {value!r:.60}")
 
 
 def _vector(value: Any, size: int, what: str) -> Array | None:
     if value is None:
         return None
-    try:
-        vector = _flat(value)
-    except (TypeError, ValueError):
-        raise ValueError(f"the answer's {what} must be numbers; got {value!r:.60}") from None
+    with reading(what):
+        vector = _flat(value, what)
     if vector.shape != (size,):
-        raise ValueError(f"the answer's {what} must have shape ({size},); got {vector.shape}")
+        raise MalformedAnswer(f"the answer's {what} must have shape ({size},); got {vector.shape}")
     return vector
 
 
@@ -116,7 +150,8 @@ def _words(status: Any) -> str | None:
         return status.value if isinstance(status.value, str) else status.name
     if isinstance(status, bytes):
         return status.decode(errors="replace")
-    return None if status is None else str(status)
+    with reading("status"):
+        return None if status is None else str(status)
 
 
 def _is_from_linprog(answer: Any) -> bool:
@@ -124,21 +159,35 @@ def _is_from_linprog(answer: Any) -> bool:
     return type(answer).__name__ == "OptimizeResult" and ("slack" in answer or "mip_gap" in answer)
 
 
+def _is_number(status: Any) -> bool:
+    return isinstance(status, int | np.integer)
+
+
+def _words_of_a_number(field: Fields, status: int) -> str | None:
+    """A number means nothing by itself, so scipy's message beside it stands for it.
+
+    `solvers.minimize` gives its own `Status` as ``reason``, which says it better.
+    """
+    if (reason := _words(field("reason"))) in statuses.OURS:
+        return reason
+    return _words(field("message") if isinstance(field("message"), str | bytes) else status)
+
+
 def _status(problem: Problem, answer: Any, field: Fields) -> tuple[str | None, Meaning | None]:
     """The status in the solver's words, and its meaning if the table has it."""
     info = field("info")
-    if field("mult_g") is not None:
+    if field("mult_g") is not None and _is_number(field("status")):
         return statuses.from_ipopt(field("status"))
-    if isinstance(info, Mapping) and "mult_g" in info and "status" in info:  # minimize_ipopt
+    if isinstance(info, Mapping) and "mult_g" in info and _is_number(info.get("status")):
         return statuses.from_ipopt(info["status"])
     if (condition := _words(field("termination_condition"))) is not None:
         return condition, statuses.from_pyomo(condition, _words(field("solution_status")))
     status = next((field(name) for name in _STATUS_FIELDS if field(name) is not None), None)
-    is_number = isinstance(status, int | np.integer)
-    has_message = isinstance(field("message"), str | bytes)
-    words = _words(field("message") if is_number and has_message else status)
-    if field("solve_result_num") is not None:
-        return words, statuses.from_ampl(field("solve_result_num"), words or "")
+    words = _words_of_a_number(field, status) if _is_number(status) else _words(status)
+    if (code := field("solve_result_num")) is not None:
+        with reading("solve_result_num"):
+            code = int(code)
+        return words, statuses.from_ampl(code, words or "")
     if words is None:
         return None, None
     if _is_from_linprog(answer):
@@ -150,8 +199,10 @@ def _multipliers(field: Fields, count: int) -> Any:
     if field("y") is not None:
         return field("y")
     # CasADi's and cyipopt's are all of y only if no constraint went to the solver as a bound.
-    given = (field(name) for name in ("lam_g", "mult_g"))
-    return next((y for y in given if y is not None and _flat(y).size == count), None)
+    for name in ("lam_g", "mult_g"):
+        if field(name) is not None and _flat(field(name), name).size == count:
+            return field(name)
+    return None
 
 
 def read_answer(problem: Problem, answer: Any) -> Answer:
@@ -160,12 +211,16 @@ def read_answer(problem: Problem, answer: Any) -> Answer:
     status, meaning = _status(problem, answer, field)
     claim = field("claim")
     if claim is None:
-        claim = statuses.claim_of(meaning, field("success"))
-    elif claim not in CLAIMS:
+        with reading("success"):
+            success = None if field("success") is None else bool(field("success"))
+        claim = statuses.claim_of(meaning, success)
+    elif not isinstance(claim, str) or claim not in CLAIMS:
         raise UnknownName("claim", claim, CLAIMS)
     x = _vector(field("x"), problem.n, "x")
     if x is None and (claim == "solved" or (claim is None and status is None)):
-        raise ValueError("the answer has no x; return x, (x, y), or an object or mapping with x")
+        raise MalformedAnswer(
+            "the answer has no x; return x, (x, y), or an object or mapping with x"
+        )
     return Answer(
         x,
         _vector(_multipliers(field, count), count, "y"),

@@ -188,6 +188,7 @@ _OLDER_PYOMO = {
     "internalSolverError": _ALGORITHM_ERROR,
     "userInterrupt": _INTERRUPTED,
     "resourceInterrupt": _INTERRUPTED,
+    **dict.fromkeys(("other", "noSolution", "invalidProblem", "licensingProblems"), _UNKNOWN),
 }
 # Pyomo has no condition of their own for these.
 _NEAREST_IN_PYOMO = {
@@ -215,10 +216,11 @@ def to_pyomo(meaning: Meaning, *, is_feasible: bool) -> tuple[str, str]:
     return condition, _PYOMO_SOLUTION_STATUS.get(meaning.point, measured)
 
 
-def from_pyomo(condition: str, solution_status: str | None) -> Meaning:
+def from_pyomo(condition: str, solution_status: str | None) -> Meaning | None:
     """What the names mean, from either factory. Convergence solves only if the point is optimal."""
-    meaning = WORDS["Pyomo"].get(condition, _UNKNOWN)
-    if meaning != _SOLVED or solution_status in (None, "optimal"):
+    meaning = _BY_LETTERS.get(_letters(condition))
+    solution_status = solution_status and _letters(solution_status)
+    if meaning != _SOLVED or solution_status in (None, "optimal", "ok"):
         return meaning
     point = PointStatus.FEASIBLE if solution_status == "feasible" else PointStatus.UNKNOWN
     return Meaning(StopReason.CONVERGED, point)
@@ -338,7 +340,7 @@ _BY_LETTERS = {
 def from_words(words: str, *, has_linear_constraints: bool = False) -> Meaning | None:
     """What a status in any solver's words means, or None if the table does not have it."""
     # SLSQP speaks of the linearized constraints, which are the problem's own if all are linear.
-    if has_linear_constraints and words == _SLSQP_INCOMPATIBLE:
+    if has_linear_constraints and _letters(words) == _letters(_SLSQP_INCOMPATIBLE):
         return _INFEASIBLE
     return _BY_LETTERS.get(_letters(words))
 

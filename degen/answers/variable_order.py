@@ -18,6 +18,8 @@ from degen.numerics.arrays import Array
 # Two statements of one model give the same values to this relative accuracy, whatever the order
 # of their operations.
 _SAME_VALUE = 1e-6
+# At most this many files beside a .sol file are looked into.
+_MOST_NEIGHBOURS = 1000
 
 
 def reordered(values: Array, positions: list[int]) -> Array:
@@ -70,15 +72,33 @@ def _require_same_order(problem: Problem, model: Path, x: Array) -> None:
         )
 
 
+def _require_no_other_order(problem: Problem, path: Path) -> None:
+    """A .sol file that was renamed has no files of its own name, but its folder may hold them."""
+    for export in sorted(path.parent.glob("*.json"))[:_MOST_NEIGHBOURS]:
+        names = _exported_names(problem, export) or []
+        if sorted(names) == sorted(problem.variables) and tuple(names) != problem.variables:
+            raise ValueError(
+                f"{export} gives the problem's variables another order, and {path.name} may have "
+                f"that; name it {export.with_suffix('.sol').name}, or move it to another folder"
+            )
+
+
 def in_problem_order(problem: Problem, path: Path, values: Array) -> Array:
     """x from the values of the .sol file at ``path``. With no file beside it, they are x."""
     position = {name: j for j, name in enumerate(problem.variables)}
+    # `adapters.to_pyomo` numbers the variables.
+    numbered = {} if is_from_nl(problem) else {f"x[{j}]": j for j in range(problem.n)}
     for names in (
         _exported_names(problem, path.with_suffix(".json")),
         read_names(path.with_suffix(".col")),
     ):
-        if names is not None and sorted(names) == sorted(position):
-            return reordered(values, [position[name] for name in names])
-    if not is_from_nl(problem):
+        for known in (position, numbered):
+            if names is not None and sorted(names) == sorted(known):
+                return reordered(values, [known[name] for name in names])
+    if is_from_nl(problem):
+        return values
+    if path.with_suffix(".nl").exists():
         _require_same_order(problem, path.with_suffix(".nl"), values)
+    else:
+        _require_no_other_order(problem, path)
     return values

@@ -21,6 +21,7 @@ from degen.cli.common import Edition, Jobs, Json, Scheduler, Seed, print_json, p
 from degen.collection import editions
 from degen.errors import UnknownName
 from degen.formats.problem_writer import problem_text
+from degen.judging.judgement import UNKNOWN_STATUS
 from degen.judging.runs import NOT_JUDGED, RUN_KINDS, shows_the_solver
 from degen.reports.check_page import write_page
 from degen.reports.junit import write_junit
@@ -70,6 +71,12 @@ class _Report:
     @property
     def not_judged(self) -> list[Finding]:
         return _in_order(found for found in self.findings if found.judgement.kind == NOT_JUDGED)
+
+    @property
+    def with_unknown_status(self) -> list[Finding]:
+        return _in_order(
+            found for found in self.findings if found.judgement.cause == UNKNOWN_STATUS
+        )
 
     def is_new(self, found: Finding) -> bool:
         return (found.case.name, found.judgement.kind) not in self.accepted
@@ -188,7 +195,7 @@ def check(
     present = baselines.defects_of(findings)
     if baseline and not is_stored:
         baselines.write(baseline, solver, accepted := present, edition)
-    ran = {found.case.name for found in findings if shows_the_solver(found.judgement.kind)}
+    ran = {found.case.name for found in findings if shows_the_solver(found.judgement)}
     mended = sorted(entry for entry in accepted - present if entry[0] in ran)
     summary = _Report(chosen, findings, accepted)
     if out:
@@ -210,12 +217,13 @@ def check(
                 "traps": [{"case": f.case.name, "trap": f.judgement.trap} for f in trapped],
                 "defects": list(map(summary.facts, summary.defects)),
                 "not_judged": list(map(summary.facts, summary.not_judged)),
+                "unknown_status": list(map(summary.facts, summary.with_unknown_status)),
                 "mended": [{"case": case, "kind": kind} for case, kind in mended],
             }
         )
     else:
         shown = [found for found in summary.defects if summary.is_new(found) or not is_stored]
-        for group in by_cause([*summary.not_judged, *shown]):
+        for group in by_cause([*summary.not_judged, *shown, *summary.with_unknown_status]):
             summary.print_group(group)
         _print_traps(trapped)
         print(f"{len(findings)} cases: {', '.join(f'{n} {kind}' for kind, n in counts.items())}.")

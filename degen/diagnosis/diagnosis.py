@@ -17,7 +17,7 @@ from degen.analysis.linear.enumeration import enumeration_limit
 from degen.diagnosis import advice, causes, failures
 from degen.errors import LimitExceeded, Undecided
 from degen.model.objective import has_objective
-from degen.numerics.rank import COMPUTED, EPSILON, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON, SVD
 
 # A report spells out the critical multipliers only if that takes at most this many cases,
 _FEW_CASES = 50
@@ -64,7 +64,7 @@ def _is_fixed_by_equations(analysis: Analysis) -> bool:
     if is_too_large(problem):
         return len(analysis.active) == problem.n_eq
     rows = problem.jacobian(np.asarray(analysis.refined, dtype=float))[: problem.n_eq]
-    return bool(SVD(rows, COMPUTED * abs(rows).max()).rank == problem.n)
+    return bool(SVD(rows, COMPUTED_POINT_CUTOFF * abs(rows).max()).rank == problem.n)
 
 
 def _dependence(analysis: Analysis) -> list[str]:

@@ -23,7 +23,7 @@ from degen.model.graph import PRODUCT, SUM, VARIABLE, Node
 from degen.model.problem import Problem
 from degen.model.restating import restated
 from degen.numerics.arrays import Array, without_noise
-from degen.numerics.rank import COMPUTED, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, SVD
 
 # Whether gradients are dependent everywhere is tested at this many random points.
 _POINTS = 3
@@ -63,7 +63,7 @@ def are_independent_nearby(analysis: Analysis, members: Sequence[int]) -> bool:
     gradients = problem.jacobian(x + move, sparse=True)[list(members)].toarray()
     # Each variable is measured in units of its move.
     rows = unit_rows(np.nan_to_num(gradients, posinf=0, neginf=0) * move)[0]
-    return bool(SVD(rows, COMPUTED).rank == len(members))
+    return bool(SVD(rows, COMPUTED_POINT_CUTOFF).rank == len(members))
 
 
 def redundant_sets(analysis: Analysis) -> list[tuple[int, ...]]:

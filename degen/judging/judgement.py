@@ -44,6 +44,8 @@ DEFECTS = (
     "hang",
 )
 KINDS = (*DEFECTS, "inaccurate", "stationary", "gave up", "skipped", "right")
+# The cause of a run that would be a defect, if its status were known to claim success.
+UNKNOWN_STATUS = "its status is not known"
 # No success is false within this distance of a solution, relative to max(1, |x|).
 _NEAR_DISTANCE = 1e-3
 # A violation beyond this is more than any solver's tolerance,
@@ -310,7 +312,7 @@ def _of_the_claim(problem: Problem, answer: Answer, found: Assessment | None) ->
             f"it says: {answer.status}. degen does not know that status, and so holds it to no "
             f"claim; give `claim` or `success` too. As a success it would be a {judgement}"
         )
-        return Judgement("gave up", evidence)
+        return Judgement("gave up", evidence, UNKNOWN_STATUS)
     return judgement
 
 

@@ -19,7 +19,7 @@ from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any
 
-from degen.judging.judgement import KINDS, Judgement
+from degen.judging.judgement import KINDS, UNKNOWN_STATUS, Judgement
 
 # The outcomes. The solver answered, and the answer was judged:
 FINISHED = "finished"
@@ -97,9 +97,9 @@ def judgement_of(row: Mapping[str, Any]) -> Judgement:
     return Judgement("crash", error, _cause(error))
 
 
-def shows_the_solver(kind: str) -> bool:
-    """Whether a run of this kind tells how the solver does, so that it can mend a known defect."""
-    return kind not in ("skipped", NOT_JUDGED)
+def shows_the_solver(judgement: Judgement) -> bool:
+    """Whether a run tells how the solver does, so that it can mend a known defect."""
+    return judgement.kind not in ("skipped", NOT_JUDGED) and judgement.cause != UNKNOWN_STATUS
 
 
 def grade_of(row: Mapping[str, Any], accuracy: float) -> Grade:

@@ -15,9 +15,9 @@ EPSILON = float(np.finfo(float).eps)
 # Dependent up to the rounding of a factorization; for subproblems, which must use every real row.
 ROUNDING = 1e-13
 # Dependent at a point that is itself computed; for facts, and for what is active at a solution.
-COMPUTED = 1e-9
+COMPUTED_POINT_CUTOFF = 1e-9
 # Too nearly dependent to steer by; for corrections and search directions, which may be inexact.
-STEERING = 1e-6
+STEP_CUTOFF = 1e-6
 
 
 class SVD:

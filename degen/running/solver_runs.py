@@ -7,8 +7,9 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from degen.answers.reading import Answer, read_answer
+from degen.answers.reading import Answer, MalformedAnswer, read_answer
 from degen.collection.starts import Start
+from degen.errors import UnknownName
 from degen.model.problem import Problem
 from degen.running.execution import Job
 from degen.running.lookup import Solver, load
@@ -67,6 +68,9 @@ def run_solver(
         return lost_row(error)
     try:
         answer = read_answer(problem, returned)
-    except (ValueError, OSError) as error:
+    except (MalformedAnswer, UnknownName, OSError) as error:
         return lost_row(error)
-    return judge(answer, seconds)
+    try:
+        return judge(answer, seconds)
+    except MalformedAnswer as error:  # A benchmark reads further fields, such as the iterates.
+        return lost_row(error)

@@ -166,4 +166,9 @@ class ReducedModel:
                 is_newton = level[-1].curvature >= 0
                 step = self._system.solution({} if is_newton else self._last, shifts)
                 moves.append(LevelStep(step, stiffer, dot(self.gradients[0], step), is_newton))
+        has_minimum = all(mode.curvature > 0 for mode in modes) and self._most is None
+        if not moves and has_minimum and sum(mode.gain for mode in modes) > region.noise[0]:
+            # Each level is accurate enough for the next, but the value can still fall.
+            step = self._system.solution({}, {mode.variable: mode.step for mode in modes})
+            moves.append(LevelStep(step, 0, dot(self.gradients[0], step), is_newton=True))
         return moves

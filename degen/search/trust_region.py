@@ -335,11 +335,15 @@ class TrustRegion:
         fixed_rows, working_set = fixed_rows or {}, list(working_set)
         previous, error, order = None, ZERO, 1.0
         least, stalled = Decimal("inf"), 0
+        overshot: list[int] = []
         for _ in range(_MOST_RESTORING_STEPS if accelerate else 2 * getcontext().prec):
             x = self.clipped(x)
             values = self.values(x)
             if not all(value.is_finite() for value in values):
                 return None
+            if overshot:
+                # The longer step has landed between two close roots, where the inequality holds.
+                working_set = [i for i in working_set if i not in overshot or values[i] >= 0]
             violated = [i for i in self.inequalities if values[i] > self.noise[i]]
             # Earlier rows win where rows are dependent, so the newly violated ones come first.
             violated.sort(key=working_set.__contains__)
@@ -372,6 +376,7 @@ class TrustRegion:
             error = effect * (fraction if order == 1 else fraction ** (1 / Decimal(order)))
             x = self.moved(x, step, Decimal(factor))
             previous = step if factor == 1 else None
+            overshot = violated if factor > 1 else []
         return None
 
 

@@ -135,7 +135,7 @@ class Iterate:
                 setattr(other, name, getattr(self, name))
         return other
 
-    def with_sharpest_derivatives(self) -> Iterate:
+    def with_accurate_derivatives(self) -> Iterate:
         """The same point with the model's most accurate derivatives; itself if it has those."""
         if self.structure.sharpen_derivatives(self.point.x):
             return self.at(self.point.with_new_derivatives())

@@ -13,7 +13,7 @@ import numpy as np
 
 from degen.kkt.scaling import power_of_two, scaling_factors
 from degen.numerics.arrays import Array, length, norm
-from degen.numerics.rank import COMPUTED, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, SVD
 from solvers.auto.bounds import Box
 from solvers.auto.options import Options, ScalingOptions
 from solvers.auto.structure import Structure
@@ -117,4 +117,4 @@ class Scaling:
     def linear_equalities(self) -> SVD:
         """The SVD of the scaled linear equalities, which is the same at every iterate."""
         rows = self.structure.linear_equalities
-        return SVD(self._jacobian[rows] / self.constraint_scales[rows, None], COMPUTED)
+        return SVD(self._jacobian[rows] / self.constraint_scales[rows, None], COMPUTED_POINT_CUTOFF)

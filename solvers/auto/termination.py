@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
+from degen.numerics.rank import EPSILON
 
 from degen.kkt.measures import is_feasible_within
 from degen.numerics.arrays import max_norm
-from degen.numerics.rank import EPSILON
 from solvers.auto.iterate import Iterate
 from solvers.auto.options import Options
 from solvers.core.point import Point
@@ -80,33 +80,33 @@ class Termination:
         )
 
 
-class _Rank(IntEnum):
+class _Usefulness(IntEnum):
     """The kinds of result, from the most useful to the least."""
 
     # A stationary point, or a feasible one on the way to an infimum that is not attained.
-    ANSWER = 0
+    STATIONARY = 0
     UNBOUNDED = 1
     FEASIBLE = 2
     INFEASIBLE = 3
 
 
-def _rank(result: Termination, options: Options) -> tuple[_Rank, float]:
+def _usefulness(result: Termination, options: Options) -> tuple[_Usefulness, float]:
     """The kind of result, and a value that orders those of one kind. Less is better in both."""
     status, objective, limits = result.status, result.objective, options.termination
     if result.is_saddle:
-        # A saddle is no answer, but it says more than a feasible point that is not clearly lower.
-        return _Rank.FEASIBLE, objective - limits.clear_improvement * max(1, abs(objective))
+        # A saddle is no solution, but it says more than a feasible point that is not clearly lower.
+        return _Usefulness.FEASIBLE, objective - limits.clear_improvement * max(1, abs(objective))
     if status.is_solved:
-        return _Rank.ANSWER, objective
+        return _Usefulness.STATIONARY, objective
     if status in (Status.FRITZ_JOHN, Status.DIVERGED):
         # Having multipliers is worth a little objective, so that rounding does not decide.
-        return _Rank.ANSWER, objective + limits.least_improvement * abs(objective)
+        return _Usefulness.STATIONARY, objective + limits.least_improvement * abs(objective)
     if status is Status.UNBOUNDED:
-        return _Rank.UNBOUNDED, 0.0
+        return _Usefulness.UNBOUNDED, 0.0
     if result.violation <= limits.feasibility_tolerance:
-        return _Rank.FEASIBLE, objective
+        return _Usefulness.FEASIBLE, objective
     handicap = 1 if status is Status.LOCALLY_INFEASIBLE else limits.stall_handicap
-    return _Rank.INFEASIBLE, handicap * result.violation
+    return _Usefulness.INFEASIBLE, handicap * result.violation
 
 
 def _repeats_fritz_john_point(new: Termination, old: Termination, options: Options) -> bool:
@@ -124,6 +124,7 @@ def _repeats_fritz_john_point(new: Termination, old: Termination, options: Optio
 def _is_feasible_to_rounding(result: Termination, options: Options) -> bool:
     """Whether a low objective cannot be owed to a violation."""
     if result.scaled is not None:
+        # The projection returns the very iterate that it was given if that needs no correction.
         return result.scaled.projected() is result.scaled
     point, rounding = result.point, options.rounding.constraint * EPSILON
     return is_feasible_within(
@@ -136,17 +137,20 @@ def is_better(new: Termination, old: Termination, options: Options) -> bool:
     if _repeats_fritz_john_point(new, old, options):
         return False
     limits = options.termination
-    (rank, value), (old_rank, old_value) = _rank(new, options), _rank(old, options)
-    if {rank, old_rank} == {_Rank.ANSWER, _Rank.FEASIBLE} and not (new.is_saddle or old.is_saddle):
-        # A feasible point that is clearly lower beats an answer, whatever its status.
+    (kind, value), (old_kind, old_value) = _usefulness(new, options), _usefulness(old, options)
+    if {kind, old_kind} == {_Usefulness.STATIONARY, _Usefulness.FEASIBLE} and not (
+        new.is_saddle or old.is_saddle
+    ):
+        # A feasible point that is clearly lower beats a stationary one, whatever its status.
         margin = limits.clear_improvement * max(1, abs(value), abs(old_value))
-        if rank is _Rank.ANSWER and _is_feasible_to_rounding(old, options):
+        if kind is _Usefulness.STATIONARY and _is_feasible_to_rounding(old, options):
             return value < old_value + margin
-        if rank is _Rank.FEASIBLE and _is_feasible_to_rounding(new, options):
+        if kind is _Usefulness.FEASIBLE and _is_feasible_to_rounding(new, options):
             return value < old_value - margin
     if old.status is Status.ROUNDING_LIMIT and new.status is Status.CONVERGED:
         # Meeting tol is worth a little objective too.
         scale = 1.0 if old.scaled is None else old.scaled.scaling.objective_scale
         old_value += limits.least_improvement * max(scale, abs(old_value))
-    # With half the margin here, each of the two allowances above decides a tie.
-    return (rank, value + limits.least_improvement * abs(value) / 2) < (old_rank, old_value)
+    # A later result must gain something. It must gain only half of `least_improvement`, so that a
+    # tie goes to the result with multipliers, or to the one that meets tol.
+    return (kind, value + limits.least_improvement * abs(value) / 2) < (old_kind, old_value)

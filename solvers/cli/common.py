@@ -10,7 +10,7 @@ import typer
 
 import degen
 import solvers
-from degen.answers.variable_order import is_from_nl
+from degen.answers.variable_order import in_problem_order
 from degen.cli.common import find_problem, parse_point
 from degen.diagnosis.failures import missing_bounds, runaways
 from degen.formats.loading import load_nl
@@ -29,9 +29,7 @@ def read_point(problem: degen.Problem, text: str, option: str) -> Any:
     """Numbers, or the .sol file that a solver wrote for an .nl file."""
     if not text.lower().endswith(".sol"):
         return parse_point(text, problem.n, option)
-    if not is_from_nl(problem):
-        raise ValueError(f"{text} lists the variables in the order of its .nl file; name that file")
-    return read_sol(Path(text), problem.n).x
+    return in_problem_order(problem, Path(text), read_sol(Path(text), problem.n).x)
 
 
 def problem_at(name: str, integers: str | None, point: str | None, option: str) -> degen.Problem:

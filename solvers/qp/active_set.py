@@ -14,7 +14,7 @@ import numpy as np
 
 from degen.kkt.multipliers import cone_multipliers
 from degen.numerics.arrays import Array, norm
-from degen.numerics.rank import COMPUTED, ROUNDING, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, ROUNDING, SVD
 from solvers.core.status import Status
 
 # An eigenvalue is zero if it is at most this fraction of the Hessian's scale.
@@ -150,7 +150,9 @@ class Program:
                 continue
             if working:
                 # Long moves leave z off its face by their own rounding.
-                z = z + SVD(self.rows[working], COMPUTED).solve(self._slacks(z)[0][working])
+                z = z + SVD(self.rows[working], COMPUTED_POINT_CUTOFF).solve(
+                    self._slacks(z)[0][working]
+                )
             multipliers, leaving = self._multipliers_and_descent(z)
             if leaving is None:
                 return z, multipliers

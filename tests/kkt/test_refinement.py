@@ -41,7 +41,7 @@ def test_at_a_regular_point_both_back_ends_take_newtons_step(seed):
     assert_allclose(newton.step, expected[:6])
     assert newton.free.shape == (6, 0)
     assert system.toward_stationarity(newton, 1e-12) is newton
-    assert_allclose(system.jointly(system.normal_step(), 0.3, 1e-12), expected[:6])
+    assert_allclose(system.least_squares_step(system.normal_step(), 0.3, 1e-12), expected[:6])
     step = SparseNewton(KktMatrix.of(hessian, jacobian), 1e-9).step(gradient, system.constraints)
     assert_allclose(np.concatenate(step), expected, rtol=1e-6)
 
@@ -61,7 +61,7 @@ def test_deflation_converges_quadratically_at_a_double_root(copies):
     assert_allclose(x + newton.step, [0, 0, 3e-5], atol=2e-8)
     assert_allclose(abs(newton.free.T), [[0, 0, 1]], atol=1e-9)
     assert_allclose(x + system.toward_stationarity(newton, 1e-9).step, 0, atol=2e-8)
-    assert_allclose(x + system.jointly(system.normal_step(), 1, 1e-9), 0, atol=2e-8)
+    assert_allclose(x + system.least_squares_step(system.normal_step(), 1, 1e-9), 0, atol=2e-8)
     plain = system.toward_constraints(1e-9, deflate=False)
     assert_allclose(x + plain.step, [0, 2e-5, 3e-5], atol=2e-8)
     assert plain.free.shape == (3, 2)
@@ -108,7 +108,9 @@ def test_cutoffs_are_relative_to_the_terms(size, cutoff, free):
     assert newton.free.shape[1] == free
     assert_allclose(newton.step, [-1, free - 1])
     weight = max(1, 1 / size)
-    assert_allclose(in_the_objective.jointly(np.zeros(2), weight, cutoff), [-1, free - 1])
+    assert_allclose(
+        in_the_objective.least_squares_step(np.zeros(2), weight, cutoff), [-1, free - 1]
+    )
 
 
 def test_curvature_that_cancels_in_the_lagrangian_is_measured_against_its_terms():
@@ -120,9 +122,12 @@ def test_curvature_that_cancels_in_the_lagrangian_is_measured_against_its_terms(
 def test_jointly_weighs_the_two_equations():
     # The second equation asks for x = 0, and the third for x = 1.
     system = quadratic_system([[-1], [0]], [[[1]], [[1]]], A([0.0]), 0)
-    assert system.jointly(np.zeros(1), 3, 1e-9) == pytest.approx([9 / 10])
+    assert system.least_squares_step(np.zeros(1), 3, 1e-9) == pytest.approx([9 / 10])
     flat = quadratic_system([[-1e-3]], [[[1e-3]]], A([0.0]), 0)
-    assert [flat.jointly(np.zeros(1), 1, cutoff)[0] for cutoff in (1.5e-3, 0.7e-3)] == [0, 1]
+    assert [flat.least_squares_step(np.zeros(1), 1, cutoff)[0] for cutoff in (1.5e-3, 0.7e-3)] == [
+        0,
+        1,
+    ]
 
 
 def test_the_noise_is_the_rounding_of_the_residual_over_the_curvature():

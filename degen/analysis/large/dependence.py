@@ -17,7 +17,7 @@ from degen.analysis.linear.components import row_groups
 from degen.analysis.multipliers.dependence import dependent_basis
 from degen.errors import LimitExceeded
 from degen.numerics.arrays import Array, Indices
-from degen.numerics.rank import COMPUTED
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF
 
 # The damping d. Combinations with a singular value well above it are filtered out.
 _DAMPING = 1e-10
@@ -53,7 +53,7 @@ class _Projector:
         matrix = sparse.block_array([[above, self._rows.T], [self._rows, -below]], format="csc")
         self._factor, self._rng = splu(matrix), np.random.default_rng(0)
 
-    def null_vectors(self, width: int, below: float = COMPUTED) -> Array:
+    def null_vectors(self, width: int, below: float = COMPUTED_POINT_CUTOFF) -> Array:
         """Up to ``width`` random orthonormal columns w with |J'w| <= ``below``.
 
         If there are fewer than were asked for, they span the whole null space.
@@ -91,7 +91,9 @@ def _by_echelon_form(rows: Any) -> list[Indices]:
 def nearly_dependent(rows: Any, below: float) -> Indices:
     """The rows of the combinations that are shorter than ``below``, but do not vanish."""
     projector = _Projector(rows)
-    near, exact = (projector.null_vectors(_FIRST_WIDTH, bound) for bound in (below, COMPUTED))
+    near, exact = (
+        projector.null_vectors(_FIRST_WIDTH, bound) for bound in (below, COMPUTED_POINT_CUTOFF)
+    )
     weights = abs(near - exact @ (exact.T @ near)).max(axis=1, initial=0)
     is_more = near.shape[1] > exact.shape[1]
     # Other rows enter such a combination with weights of about `below`; this is halfway to 1.
@@ -110,6 +112,6 @@ def dependent_sets(rows: Any) -> list[Indices]:
             if len(group) > DENSE_ROWS:
                 found += [group[members] for members in _by_echelon_form(rows[group])]
             else:
-                sets = dependent_basis(Rounded(COMPUTED), dense_part(rows[group]))
+                sets = dependent_basis(Rounded(COMPUTED_POINT_CUTOFF), dense_part(rows[group]))
                 found += [group[list(members)] for members in sets]
     return found

@@ -17,14 +17,14 @@ from degen.analysis.linear.polyhedron import Polyhedron, orthonormal_chart, proj
 from degen.analysis.multipliers.multiplier_set import MultiplierSet
 from degen.errors import LimitExceeded
 from degen.numerics.arrays import Array, Indices, Vector, as_point
-from degen.numerics.rank import COMPUTED
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF
 
 # Groups with the same numbers share one polyhedron. There may be this many different ones.
 _MOST_SHAPES = 500
 # Two groups have the same numbers if those agree to this many decimals.
 _SAME_DECIMALS = 12
-# A float y is a multiplier within this fraction of the center's size: half the digits of COMPUTED.
-_CONTAINED = math.sqrt(COMPUTED)
+# A float y is a multiplier within this fraction of the center's size, which has half the digits.
+_CONTAINED = math.sqrt(COMPUTED_POINT_CUTOFF)
 _NOT_LISTED = "the problem is too large to list the vertices of its multipliers"
 
 
@@ -84,7 +84,9 @@ class LargeMultipliers(MultiplierSet):
             if key not in shapes:
                 # The row 0 = 0 keeps the matrix from being empty where all gradients vanish.
                 padded = np.vstack([matrix, np.zeros(len(group))]), np.append(right, 0)
-                shapes[key] = Polyhedron(Rounded(COMPUTED), *padded, nonnegative.tolist())
+                shapes[key] = Polyhedron(
+                    Rounded(COMPUTED_POINT_CUTOFF), *padded, nonnegative.tolist()
+                )
             found.append((group, shapes[key]))
         return found
 
@@ -107,7 +109,7 @@ class LargeMultipliers(MultiplierSet):
         y = self._y.copy()
         for group, part in self._parts:
             y[group] = y[group] if part.is_empty else part.center
-        return np.asarray(y * (abs(y) > COMPUTED) * self._scales)
+        return np.asarray(y * (abs(y) > COMPUTED_POINT_CUTOFF) * self._scales)
 
     @property
     def center(self) -> Vector:
@@ -116,7 +118,7 @@ class LargeMultipliers(MultiplierSet):
     @property
     def varying(self) -> tuple[int, ...]:
         moves = (
-            group[(abs(part.directions) > COMPUTED).any(axis=1)]
+            group[(abs(part.directions) > COMPUTED_POINT_CUTOFF).any(axis=1)]
             for group, part in self._parts
             if not part.is_empty
         )

@@ -20,7 +20,7 @@ from degen.model.evaluator import Evaluator
 from degen.model.formulas import Formulas
 from degen.model.problem import Notes, Problem
 from degen.numerics.arrays import Indices
-from degen.numerics.rank import COMPUTED
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF
 
 # The dense analysis of a degenerate point takes about a second at this size.
 _MOST_VARIABLES = 20
@@ -57,7 +57,7 @@ def suspect_rows(refinement: SparseRefinement, sets: Sequence[Sequence[int]]) ->
     y = refinement.scaled_multiplier_estimate()
     is_in_a_set = np.zeros(len(y), bool)
     is_in_a_set[[i for members in sets for i in members]] = True
-    is_negative = is_in_a_set & ~refinement.is_equality & (y < -COMPUTED)
+    is_negative = is_in_a_set & ~refinement.is_equality & (y < -COMPUTED_POINT_CUTOFF)
     is_huge = (abs(y) > _HUGE_MULTIPLIER) & ~refinement.problem.linear_rows
     found = set(np.flatnonzero(is_negative | is_huge).tolist())
     return found.union(*(members for members in sets if found.intersection(members)))

@@ -20,7 +20,7 @@ from degen.kkt.refinement.sparse import SparseNewton, working_set_changes
 from degen.kkt.scaling import unit_rows
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Indices, Mask, max_norm
-from degen.numerics.rank import COMPUTED, EPSILON
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON
 
 # From a solver's answer Newton's method needs a few steps, and each change of the working set one.
 _MOST_STEPS = 15
@@ -89,7 +89,7 @@ class SparseRefinement:
     def _strongly_active_rows(self, ignored: Mask | None = None) -> Any:
         """The unit gradients of the equalities, and of the inequalities with mu > 0."""
         rows, lengths = unit_rows(self.problem.jacobian(self.x, sparse=True))
-        is_positive = self.y * lengths > COMPUTED * self.objective_scale
+        is_positive = self.y * lengths > COMPUTED_POINT_CUTOFF * self.objective_scale
         chosen = self.working_set & (self.is_equality | is_positive)
         return rows[chosen if ignored is None else chosen & ~ignored]
 

@@ -11,21 +11,24 @@ from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import Undecided
 
 
-def _inertias(local: LocalDerivatives, main: LocalDerivatives) -> Any:
-    """The reduced Hessian's inertias at main's central multiplier, on the null spaces of the active
-    and of the strongly active constraints.
+def _inertias(local: LocalDerivatives, nominal: LocalDerivatives) -> Any:
+    """The reduced Hessian's inertias at the nominal central multiplier, on the null spaces of the
+    active and of the strongly active constraints.
     """
     if local.kkt_multipliers.is_empty:
         return None
-    y, arithmetic = (
-        main.kkt_multipliers.center * main.multiplier_scales / local.multiplier_scales,
-        local.arithmetic,
-    )
+    arithmetic = local.arithmetic
+    y = nominal.kkt_multipliers.center * nominal.multiplier_scales / local.multiplier_scales
     bases = (
         local.tangents([*local.equalities, *i], arithmetic)
         for i in (local.active_inequalities, local.kkt_multipliers.support)
     )
     return [arithmetic.inertia(local.reduced_hessian(y, basis, arithmetic)) for basis in bases]
+
+
+def _positive_multipliers(local: LocalDerivatives) -> list[int] | None:
+    """The inequalities whose multiplier can be positive; None if there are no multipliers."""
+    return None if local.kkt_multipliers.is_empty else list(local.kkt_multipliers.support)
 
 
 def _are_minimal_dependent(local: LocalDerivatives, sets: Sequence[tuple[int, ...]]) -> bool:
@@ -36,25 +39,26 @@ def _are_minimal_dependent(local: LocalDerivatives, sets: Sequence[tuple[int, ..
 
 
 def threshold_close_calls(
-    main: LocalDerivatives, others: Sequence[LocalDerivatives]
+    nominal: LocalDerivatives, others: Sequence[LocalDerivatives]
 ) -> list[CloseCall]:
-    """The first decision in which ``others``, the same derivatives under other thresholds, differ.
+    """The first decision that the ``others`` make differently from the ``nominal`` derivatives.
 
-    The decisions after it would differ for the same reason, so the list has at most one entry.
+    They are the same derivatives under other thresholds for zero. The later decisions would differ
+    for the same reason, so the list has at most one entry.
     """
-    is_dependent = main.rank < len(main.active)
+    is_dependent = nominal.rank < len(nominal.active)
     sets = (
-        dependent_basis(main.arithmetic, main.jacobian[list(main.active)]) if is_dependent else []
+        dependent_basis(nominal.arithmetic, nominal.jacobian[list(nominal.active)])
+        if is_dependent
+        else []
     )
     decisions: dict[str, Callable[[LocalDerivatives], Any]] = {
         "the rank": lambda local: local.rank,
         "which gradients are dependent": lambda local: _are_minimal_dependent(local, sets),
         "MFCQ": lambda local: local.mfcq,
         "stationarity": lambda local: local.kkt_multipliers.is_empty,
-        "a multiplier's sign": lambda local: (
-            local.kkt_multipliers.is_empty or local.kkt_multipliers.support
-        ),
-        "the curvature": lambda local: _inertias(local, main),
+        "a multiplier's sign": _positive_multipliers,
+        "the curvature": lambda local: _inertias(local, nominal),
     }
 
     def outcome(decide: Callable[[LocalDerivatives], Any], local: LocalDerivatives) -> Any:
@@ -64,6 +68,6 @@ def threshold_close_calls(
             return None
 
     for what, decide in decisions.items():
-        if any(outcome(decide, local) != outcome(decide, main) for local in others):
+        if any(outcome(decide, local) != outcome(decide, nominal) for local in others):
             return [CloseCall.about(what, "it rests on a quantity near rounding or near tol")]
     return []

@@ -1,5 +1,11 @@
 """Whether a critical multiplier exists, without going through all 2^k index sets of k inequalities.
 
+An *index set* I is a set of active inequalities that holds the support of a multiplier y. Its
+*tangents* are the null space of the gradients of the equalities and of I. The multiplier is
+*critical* if, for some I, the Lagrangian's Hessian is singular on those tangents (Izmailov and
+Solodov, "Examples of dual behaviour of Newton-type methods on optimization problems with degenerate
+constraints", Definitions 2.1 and 2.2).
+
 An inequality *cuts* a subspace if its gradient is not orthogonal to it. Inequalities whose
 gradients are parallel on the subspace cut it alike, and form a *class*. An index set matters only
 through the classes that it meets, and there are often few of those.
@@ -21,9 +27,9 @@ from degen.errors import LimitExceeded
 
 # This many random faces of the multiplier set are tried for a critical multiplier.
 _DRAWN_FACES = 12
-# All subsets of up to this many classes are gone through, where each costs one inertia,
+# Where a subset of the classes costs one inertia, all subsets of this many are gone through.
 _MOST_CLASSES = 10
-# and of up to this many, where each costs a pencil on a face.
+# Where a subset costs a matrix pencil on a face of the multiplier set, the limit is lower.
 _MOST_FACE_CLASSES = 8
 
 
@@ -54,10 +60,10 @@ def _parallel_classes(local: LocalDerivatives, tangents: Matrix) -> list[list[in
 def _common_tangents(
     local: LocalDerivatives, multipliers: Polyhedron, basis: Matrix
 ) -> tuple[Matrix, list[list[int]]]:
-    """A subspace of the span that holds the tangents of every index set, and the classes that cut
-    it.
+    """Shrink the span of ``basis`` by the classes that every index set meets.
 
-    If the multipliers of a class cannot all vanish, every index set meets that class.
+    Those are the classes whose multipliers cannot all vanish. It returns a basis of what is left,
+    and the classes that still cut that.
     """
     while True:
         classes = _parallel_classes(local, basis)
@@ -74,7 +80,9 @@ def _restricted(local: LocalDerivatives, basis: Matrix, rows: Sequence[int]) -> 
     )
 
 
-def _leaves_kernel(local: LocalDerivatives, multipliers: Polyhedron, kernel: Matrix) -> bool:
+def _keeps_a_null_direction(
+    local: LocalDerivatives, multipliers: Polyhedron, kernel: Matrix
+) -> bool:
     """Whether the support of some multiplier leaves a direction of ``kernel`` uncut."""
     kernel = _common_tangents(local, multipliers, kernel)[0]
     if not kernel.size:
@@ -95,17 +103,20 @@ def _by_one_hessian(
     arithmetic = local.arithmetic
     if not tangents.size:
         return False
+    # On this face the multipliers of all classes are 0, so that any subset of them is an index set.
     face = multipliers.face(i for members in classes for i in members)
-    if face.is_empty:
+    can_all_vanish = not face.is_empty
+    if not can_all_vanish:
         face = multipliers
     class_of = {i: k for k, members in enumerate(classes) for i in members}
     # The directions of the multiplier set, in a basis whose vectors each move few entries.
     normals = arithmetic.nullspace(multipliers.directions.T)
     for direction in arithmetic.sparse_nullspace(normals.T).T:
-        # Moving y within one class puts that class into every index set that has y.
+        # If this direction makes just one class's multipliers positive, then that class belongs to
+        # each index set of the moved y, and the Hessian may change off the smaller tangents.
         moved = {k for i, k in class_of.items() if arithmetic.sign(direction[i])}
         basis = tangents
-        if len(moved) == 1 and face is not multipliers:
+        if len(moved) == 1 and can_all_vanish:
             basis = _restricted(local, tangents, classes[moved.pop()][:1])
         if not arithmetic.is_zero(
             local.reduced_hessian(direction, basis, arithmetic, objective_weight=0)
@@ -115,10 +126,10 @@ def _by_one_hessian(
     negative, zero, positive = arithmetic.inertia(form)
     if not zero and not (negative and positive):
         return False
-    if face is multipliers and any(set(members) & set(multipliers.support) for members in classes):
+    if not can_all_vanish and any(set(members) & set(multipliers.support) for members in classes):
         if negative and positive:
             return None
-        return _leaves_kernel(
+        return _keeps_a_null_direction(
             local, multipliers, arithmetic.array(tangents @ arithmetic.nullspace(form))
         )
     if zero:

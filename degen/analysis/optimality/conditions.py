@@ -2,8 +2,9 @@
 
 The sufficient conditions are SOSC for some multiplier, its Fritz John form, a Lagrangian that is a
 convex quadratic, and a sum of squares that vanishes. The necessary ones are of first and second
-order under a constraint qualification, and of third order along a line. For the conditions of
-second order see Bonnans and Shapiro, "Perturbation analysis of optimization problems".
+order under a constraint qualification, and at an exact point of third order along a line. For
+the conditions of second order see Bonnans and Shapiro, "Perturbation analysis of optimization
+problems".
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from degen.analysis.optimality.squares import is_vanishing_sum_of_squares
 from degen.analysis.optimality.verdict import GLOBALLY_LEAST, NOT_FEASIBLE, SOSC_HOLDS, Verdict
 from degen.analysis.point.derivatives import LocalDerivatives
 from degen.errors import LimitExceeded, Undecided
-from degen.numerics.rank import COMPUTED
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF
 
 # At most this many multipliers are tried for the sufficient condition.
 _MOST_CUTS = 20
@@ -112,7 +113,7 @@ class _ActiveProblem:
             if not answer.success or answer.x[-1] > 0:
                 break
         # With no margin, the multiplier may still make the Lagrangian convex.
-        if not answer.success or answer.x[-1] < -COMPUTED:
+        if not answer.success or answer.x[-1] < -COMPUTED_POINT_CUTOFF:
             return None
         for fraction in (1, _INSIDE):
             step = self.arithmetic.from_floats(fraction * answer.x[:-1])
@@ -181,7 +182,9 @@ class _ActiveProblem:
         greatest = arithmetic.sign(curvatures[0] + curvatures[1:] @ y) if is_bounded else 1
         if greatest < 0 and self.is_regular():
             return "the objective curves downward along a feasible direction"
-        if greatest == 0 and not self.curved and not self.local.problem.evaluator.is_quadratic[0]:
+        # In floats, a cubic term also appears just beside a minimiser of fourth order.
+        has_cubic = self.local.is_exact and not self.local.problem.evaluator.is_quadratic[0]
+        if greatest == 0 and not self.curved and has_cubic:
             unit = direction / max(map(abs, direction))
             cubic = arithmetic.sign(
                 unit @ self.local.hessian_derivative(0 * y, unit, arithmetic) @ unit
@@ -262,12 +265,10 @@ def _by_branches(local: LocalDerivatives, mpcc: Complementarity) -> Verdict:
     return Verdict(worst.answer, f"on one branch {worst.reason}")
 
 
-def check_conditions(
-    local: LocalDerivatives, mpcc: Complementarity | None, *, is_exact: bool
-) -> Verdict:
+def check_conditions(local: LocalDerivatives, mpcc: Complementarity | None) -> Verdict:
     """The verdict on the very point of ``local``. Only in exact arithmetic is it a proof."""
     if local.violated:
-        return Verdict("no", NOT_FEASIBLE, is_proved=is_exact)
+        return Verdict("no", NOT_FEASIBLE, is_proved=local.is_exact)
     verdict = None
     if mpcc is not None:
         with contextlib.suppress(LimitExceeded, Undecided):
@@ -277,6 +278,6 @@ def check_conditions(
         # Where both are undecided, the branches give the more telling reason.
         if verdict is None or whole.answer != "undecided":
             verdict = whole
-    if not verdict and is_exact and is_vanishing_sum_of_squares(local):
+    if not verdict and local.is_exact and is_vanishing_sum_of_squares(local):
         verdict = Verdict("yes", GLOBALLY_LEAST)
-    return replace(verdict, is_proved=is_exact and verdict.answer != "undecided")
+    return replace(verdict, is_proved=local.is_exact and verdict.answer != "undecided")

@@ -95,6 +95,8 @@ class DenseExamination:
             return False
         if initial.why_unresolved:
             return not initial.is_tol_too_large
+        if initial.candidate.refined.error.max() > self._tol:
+            return True
         with np.errstate(all="ignore"):
             return not initial.candidate.lenient.kkt_multipliers.is_empty
 
@@ -225,7 +227,7 @@ class DenseExamination:
         """What the optimality conditions say of the refined point, before any search checks it."""
         local, found = self.local, self._identification
         with np.errstate(all="ignore"):
-            verdict = check_conditions(local, self._mpcc_if_found(), is_exact=self.is_exact)
+            verdict = check_conditions(local, self._mpcc_if_found())
         if verdict.answer == "undecided":
             restated = self._conditions_without_powers()
             if restated is not None:

@@ -23,15 +23,20 @@ from degen.kkt.measures import violation
 from degen.kkt.multipliers import best_multiplier
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
-from degen.numerics.rank import COMPUTED, EPSILON
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON
 from degen.numerics.tolerance import LARGEST_TOL, is_within, widest
 
-# Facts are decided at rank.COMPUTED. One is a close call if this threshold decides otherwise,
+# A fact is a close call if this threshold decides it otherwise than COMPUTED_POINT_CUTOFF,
 _STRICT_THRESHOLD = 1e-12
 # or if this one does.
 _LENIENT_THRESHOLD = 1e-7
 # Constants that were typed from floats make dependent constraints disagree by a few roundings.
 _DATA_ROUNDING = 16 * EPSILON
+# In a direction that refinement leaves undetermined, the answer may be off by this many times the
+# distance by which refinement moved it in the others.
+_UNDETERMINED_ERROR = 1000.0
+# A solver's answer is usually this many times nearer than tol to the point that it stands for.
+_USUAL_ACCURACY = 1000.0
 # An estimate is refined at most this often, each time with the violated constraints added.
 _MOST_ATTEMPTS = 3
 # A close call names at most this many constraints.
@@ -39,7 +44,7 @@ _MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
-class Candidate:
+class NearbyPoint:
     """A refined point that the answer may stand for, with the signs of the constraints there.
 
     ``seeks_stationarity`` says that it was refined to be stationary, and not only feasible.
@@ -65,9 +70,10 @@ class Candidate:
     @cached_property
     def local(self) -> LocalDerivatives:
         """The derivatives from which the facts are decided."""
-        # The error that showed in the other directions hints at the error in the undetermined ones.
-        radius = min(self.tol, CLOSE * self.refined.distance)
-        return self._thresholded(radius, COMPUTED, objective_too=self.seeks_stationarity)
+        radius = min(self.tol, _UNDETERMINED_ERROR * self.refined.distance)
+        return self._thresholded(
+            radius, COMPUTED_POINT_CUTOFF, objective_too=self.seeks_stationarity
+        )
 
     @cached_property
     def strict(self) -> LocalDerivatives:
@@ -94,7 +100,7 @@ class Identification:
     spans unrelated points. No search in higher precision can resolve that case.
     """
 
-    candidate: Candidate
+    candidate: NearbyPoint
     close_calls: tuple[CloseCall, ...] = ()
     why_unresolved: str = ""
     is_tol_too_large: bool = False
@@ -145,11 +151,11 @@ class _Neighbourhood:
 
     def _active_sets(self) -> Iterator[tuple[Mask, float]]:
         """The active sets to try, each with the radius within which its rank may drop."""
-        tol = self.tol
+        tol, usual_error = self.tol, self.tol / _USUAL_ACCURACY
         yield self.active_within(tol), tol
-        yield self.active_within(tol / CLOSE), tol / CLOSE
+        yield self.active_within(usual_error), usual_error
         yield self._strongly_active(), tol
-        yield self.active_within(0), tol / CLOSE
+        yield self.active_within(0), usual_error
 
     def _estimates(self) -> Iterator[ActiveSetEstimate]:
         """The distinct estimates of the active set and its rank, the most degenerate first."""
@@ -169,7 +175,7 @@ class _Neighbourhood:
 
     def candidate(
         self, estimate: ActiveSetEstimate, max_distance: float, *, stationary: bool
-    ) -> Candidate | None:
+    ) -> NearbyPoint | None:
         """The feasible point to which an estimate leads within that distance, if there is one.
 
         Constraints that the refined point violates join the estimate, which is then tried again.
@@ -180,25 +186,27 @@ class _Neighbourhood:
                 return None
             at = refined.derivatives
             # The quadratic terms of a constraint that is multiplied out cancel only to rounding.
-            cancellation = _DATA_ROUNDING * abs(at.hessians).along(abs(at.x))[1:] * estimate.active
+            # Their size is |x|' |H| |x|, and the first such entry is the objective's.
+            quadratic_terms = abs(at.hessians).along(abs(at.x))[1:]
+            cancellation = _DATA_ROUNDING * quadratic_terms * estimate.active
             signs = _signs(at.values[1:], at.change_within_box(refined.error) + cancellation)
             violated = self.is_violated(signs)
             if not violated.any():
-                return Candidate(refined, signs, self.tol, stationary)
+                return NearbyPoint(refined, signs, self.tol, stationary)
             if not (violated & ~estimate.active).any():
                 return None
             estimate = ActiveSetEstimate(self.start, estimate.active | violated, self.tol)
         return None
 
-    def unrefined(self, signs: Array) -> Candidate:
+    def unrefined(self, signs: Array) -> NearbyPoint:
         """The answer as it was given, undetermined by tol in every direction."""
         undetermined = np.ones(self.problem.n)
         point = RefinedPoint(self.start, signs == 0, self.rounding, undetermined, self.tol)
-        return Candidate(point, signs, self.tol, seeks_stationarity=False)
+        return NearbyPoint(point, signs, self.tol, seeks_stationarity=False)
 
-    def candidates(self) -> list[Candidate]:
+    def candidates(self) -> list[NearbyPoint]:
         """The feasible points within tol that the estimates lead to, up to a stationary one."""
-        found: list[Candidate] = []
+        found: list[NearbyPoint] = []
         for estimate in self._estimates():
             candidate = self.candidate(estimate, CLOSE * self.tol, stationary=True)
             if candidate and candidate.refined.distance > self.radius:
@@ -238,7 +246,7 @@ def _without_a_feasible_point(nearby: _Neighbourhood, signs: Array) -> Identific
 
 def stationary_point_near(
     x: Array, max_distance: float, origin: LocalDerivatives
-) -> Candidate | None:
+) -> NearbyPoint | None:
     """A stationary point within that distance of x, which lies a short move from ``origin``.
 
     Only constraints that are active at the origin are taken to be active.
@@ -295,7 +303,8 @@ def _identify_in_ball(problem: Problem, x: Array, tol: float) -> Identification:
     if not found:
         return _without_a_feasible_point(nearby, signs)
     first, last = found[0], found[-1]
-    chosen, calls = last if last.is_stationary else first, []
+    chosen = last if last.is_stationary else first
+    calls = []
     if chosen is not first:
         why = f"it differs at another point within tol, {tol:g}"
         calls.append(CloseCall.about(_first_difference(first.local, chosen.local), why))
@@ -305,7 +314,7 @@ def _identify_in_ball(problem: Problem, x: Array, tol: float) -> Identification:
     return _as_given_instead(nearby, chosen) or Identification(chosen, tuple(calls))
 
 
-def _as_given_instead(nearby: _Neighbourhood, chosen: Candidate) -> Identification | None:
+def _as_given_instead(nearby: _Neighbourhood, chosen: NearbyPoint) -> Identification | None:
     """The answer itself, if there is reason to think that it was meant, and not ``chosen``.
 
     A tol that is large in a variable's units reaches points that have nothing to do with x. So x is
@@ -313,7 +322,8 @@ def _as_given_instead(nearby: _Neighbourhood, chosen: Candidate) -> Identificati
     """
     x, refined, tol = nearby.start.x, chosen.refined, nearby.tol
     moved = abs(refined.derivatives.x - x) > refined.error
-    moved_only_zeros, is_far = moved.any() and not x[moved].any(), refined.distance > tol / CLOSE
+    moved_only_zeros = moved.any() and not x[moved].any()
+    is_far = refined.distance > tol / _USUAL_ACCURACY
     if not (moved_only_zeros or is_far):
         return None
     estimate = ActiveSetEstimate(nearby.start, nearby.active_within(0), 0.0)

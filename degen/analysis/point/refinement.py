@@ -14,7 +14,7 @@ import numpy as np
 from degen.analysis.point.raw_derivatives import RawDerivatives, scales_for
 from degen.kkt.refinement.dense import Deflation, Extrapolation, NewtonStep
 from degen.numerics.arrays import Array, Mask
-from degen.numerics.rank import COMPUTED, EPSILON, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON, SVD
 
 # At a multiple root convergence is linear until the multiplicity shows, which takes many steps.
 _MAX_STEPS = 60
@@ -62,7 +62,7 @@ class ActiveSetEstimate:
         active: Mask,
         radius: float,
         deflate: bool = True,
-        cutoff: float = COMPUTED,
+        cutoff: float = COMPUTED_POINT_CUTOFF,
     ) -> None:
         self._deflate = deflate
         self.start, self.active, self._functions = start, active, np.append(True, active)
@@ -128,7 +128,10 @@ class ActiveSetEstimate:
                 at = RawDerivatives(start.problem, x)
             if not at.is_finite:
                 return None
-            newton = self._step(at, cutoff, stationary)
+            try:
+                newton = self._step(at, cutoff, stationary)
+            except np.linalg.LinAlgError:  # The scaled derivatives have overflowed.
+                return None
             travelled = abs((x - start.x) / scales).max() * scales
             noise = newton.noise + EPSILON * abs(x) + _NEGLIGIBLE_FRACTION * travelled
             following = self._onto_active_bounds(x + newton.step)

@@ -136,7 +136,7 @@ class Deflation:
         equations = SVD(tangents.T @ self.hessian @ newton.free, cutoff * size)
         return newton.further(equations, self.reduced_gradient(newton.step), error)
 
-    def jointly(self, step: Array, weight: float, cutoff: float) -> Array:
+    def least_squares_step(self, step: Array, weight: float, cutoff: float) -> Array:
         """From a step for the first equation, solve the other two together by least squares.
 
         Far from the solution this is safer than solving them in order, since each covers for the

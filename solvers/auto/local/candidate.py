@@ -10,7 +10,7 @@ import numpy as np
 from degen.kkt.measures import is_feasible_within, stationarity_backward_error
 from degen.kkt.multipliers import sign_constrained_multipliers
 from degen.numerics.arrays import length, max_norm, norm
-from degen.numerics.rank import EPSILON, STEERING
+from degen.numerics.rank import EPSILON, STEP_CUTOFF
 from solvers.auto.iterate import Iterate
 from solvers.auto.local.working_set import WorkingSet
 from solvers.core.status import Status
@@ -115,7 +115,7 @@ class Candidate:
         jacobian = working_set.truncated_jacobian
         is_equality = structure.is_equality[working_set.rows]
         is_nonlinear = ~structure.is_linear[working_set.rows]
-        is_dependent = norm(working_set.svd.cokernel) > STEERING
+        is_dependent = norm(working_set.svd.cokernel) > STEP_CUTOFF
         tolerance = self.iterate.options.local.candidate.positive_dependence
         for i in np.flatnonzero(is_nonlinear & is_dependent):
             others, other_n_eq = np.delete(jacobian, i, axis=0), structure.n_eq - is_equality[i]

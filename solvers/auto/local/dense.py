@@ -1,7 +1,8 @@
 """The local phase on the dense path: deflated Newton steps on a fixed working set.
 
-It takes y from least squares, with no part in the left null space of the Jacobian, and asks for
-stationarity with all multipliers y + w at once. `degen.kkt.refinement.dense` has the equations.
+Deflation restores fast convergence at a singular root by adding equations that hold there. It takes
+y from least squares, with no part in the left null space of the Jacobian, and asks for stationarity
+with all multipliers y + w at once. `degen.kkt.refinement.dense` has the equations and the sources.
 They are regular unless every multiplier is critical. Then the steps shrink by a fixed ratio, and
 extrapolation removes what is left.
 """
@@ -13,7 +14,7 @@ import numpy as np
 from degen.kkt.refinement.dense import Extrapolation
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, Mask, length
-from degen.numerics.rank import EPSILON, STEERING
+from degen.numerics.rank import EPSILON, STEP_CUTOFF
 from solvers.auto.iterate import Iterate, Phase, reported
 from solvers.auto.local.candidate import Candidate
 from solvers.auto.local.working_set import WorkingSet, row_scales
@@ -25,7 +26,7 @@ def _fritz_john_step(working_set: WorkingSet) -> Array:
     The objective is minimized only in the directions that they leave free.
     """
     system = working_set.system
-    newton = system.toward_constraints(STEERING)
+    newton = system.toward_constraints(STEP_CUTOFF)
     gradient = system.reduced_gradient(newton.step) @ working_set.svd.kernel.T @ newton.free
     hessian = newton.free.T @ system.hessian @ newton.free
     if hessian.size and lapack.is_positive_definite(hessian):
@@ -49,9 +50,11 @@ def _newton_step(working_set: WorkingSet, objective_size: float) -> Array:
         tangential = lapack.solve(system.reduced_hessian(), gradient)
         if tangential is not None and length(tangential) <= working_set.radius:
             return np.asarray(normal - tangents @ tangential)
-    elif length(gradient) > options.hopeless_gradient * working_set.radius * objective_size:
+    elif length(gradient) > options.fritz_john_gradient * working_set.radius * objective_size:
         return _fritz_john_step(working_set)
-    return system.jointly(normal, 1 / objective_size, options.rank_noise * iterate.structure.noise)
+    return system.least_squares_step(
+        normal, 1 / objective_size, options.rank_noise * iterate.structure.noise
+    )
 
 
 def _moved(iterate: Iterate, step: Array) -> Iterate | None:

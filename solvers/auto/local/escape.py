@@ -8,7 +8,7 @@ import numpy as np
 
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, length, max_norm, prepend
-from degen.numerics.rank import COMPUTED, STEERING, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, STEP_CUTOFF, SVD
 from solvers.auto.iterate import Iterate
 from solvers.auto.local.candidate import Candidate
 from solvers.qp.dense import solve_convex
@@ -25,10 +25,12 @@ def negative_curvature_directions(candidate: Candidate) -> Iterator[Array]:
     structure, options = candidate.iterate.structure, candidate.iterate.options.local.escape
     y = candidate.iterate.y[working_set.rows] * working_set.scales
     hessian = system.hessians.weighted(prepend(1, y))
-    is_weakly_active = (np.arange(len(y)) >= structure.n_eq) & (y <= COMPUTED * max_norm(y))
+    is_weakly_active = (np.arange(len(y)) >= structure.n_eq) & (
+        y <= COMPUTED_POINT_CUTOFF * max_norm(y)
+    )
     bases = [working_set.svd.kernel]
     if is_weakly_active.any():
-        bases.insert(0, SVD(system.jacobian[~is_weakly_active], STEERING).kernel)
+        bases.insert(0, SVD(system.jacobian[~is_weakly_active], STEP_CUTOFF).kernel)
     threshold = options.negative_curvature * structure.noise**0.5 * length(hessian.ravel())
     for basis in bases:
         if not basis.size:
@@ -37,9 +39,9 @@ def negative_curvature_directions(candidate: Candidate) -> Iterator[Array]:
         if not eigenvalues[0] < -threshold:
             continue
         for direction in (basis @ eigenvectors[:, 0], -basis @ eigenvectors[:, 0]):
-            is_in_the_cone = (system.jacobian @ direction <= STEERING).all()
+            is_in_the_cone = (system.jacobian @ direction <= STEP_CUTOFF).all()
             dependent_curvatures = system.hessians.along(direction)[1:] @ working_set.svd.cokernel
-            if is_in_the_cone and length(dependent_curvatures) <= STEERING:
+            if is_in_the_cone and length(dependent_curvatures) <= STEP_CUTOFF:
                 yield direction
 
 
@@ -62,10 +64,10 @@ def descent_directions(candidate: Candidate) -> Iterator[Array]:
         if face is not None:
             lower[face] = 0
         found = solve_convex(identity, gradient, jacobian, lower, np.zeros(count), noise)
-        if found is None or length(found[0]) <= STEERING:
+        if found is None or length(found[0]) <= STEP_CUTOFF:
             continue
         direction = found[0]
-        if all(length(direction - other) > STEERING for other in seen):
+        if all(length(direction - other) > STEP_CUTOFF for other in seen):
             seen.append(direction)
             yield direction / length(direction)
 

@@ -101,7 +101,7 @@ class Handover:
         # Only a step with the true Hessian tells the local phase how fast Newton's method is.
         was_newton_step = last_size < np.inf and start.structure.has_hessian
         candidate = yield from local_phase(
-            start.with_sharpest_derivatives(),
+            start.with_accurate_derivatives(),
             rows,
             radius,
             last_size if was_newton_step else 0.0,

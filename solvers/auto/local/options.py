@@ -55,7 +55,7 @@ class DenseLocalOptions:
     # A singular value below this many times the noise is 0.
     rank_noise: float = 100.0
     # There are no multipliers if the reduced gradient is this many times what a step can cancel.
-    hopeless_gradient: float = 10.0
+    fritz_john_gradient: float = 10.0
     # This regularization keeps a vanishing gradient from getting a huge multiplier.
     multiplier_regularization: float = 1e-7
     # Its bias is then removed by this many steps of iterative refinement.

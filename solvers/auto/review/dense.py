@@ -55,7 +55,7 @@ class DenseReviewer(Reviewer):
 
     def _objection(self, result: Termination) -> Objection | None:
         iterate, is_stationary = result.iterate, result.status.is_stationary
-        if pole := objection_at_a_pole(iterate):
+        if pole := objection_at_a_pole(iterate, result.status):
             return pole
         structure, problem = iterate.structure, iterate.structure.problem
         if is_stationary and structure.has_constant_objective(iterate.gradient):

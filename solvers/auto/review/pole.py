@@ -1,7 +1,7 @@
 """The test for a pole, at which the objective falls to minus infinity within a finite distance.
 
-Beside a pole the gradient is small against the curvature, so the Newton step is short, and the
-point can pass for a solution.
+Beside a pole the curvature grows even faster than the gradient, so the Newton step is short, and
+the point can pass for a solution that rounding keeps from meeting tol.
 """
 
 from __future__ import annotations
@@ -14,11 +14,11 @@ from solvers.auto.review.objection import Objection
 from solvers.core.status import Status
 
 
-def objection_at_a_pole(iterate: Iterate) -> Objection | None:
+def objection_at_a_pole(iterate: Iterate, status: Status) -> Objection | None:
     """UNBOUNDED if the point lies beside a pole, on a bound or in the interior; else None."""
     if _is_infinite_on_a_bound(iterate):
         return Objection(iterate.point.x, Status.UNBOUNDED)
-    return _after_approaching_a_pole(iterate)
+    return None if status is Status.CONVERGED else _after_approaching_a_pole(iterate)
 
 
 def _is_infinite_on_a_bound(iterate: Iterate) -> bool:
@@ -44,16 +44,15 @@ def _after_approaching_a_pole(iterate: Iterate) -> Objection | None:
     point, (lower, upper) = iterate.point, iterate.structure.bounds.box
     options, termination = iterate.options.review.pole, iterate.options.termination
     gains: list[float] = []
-    # A residual below 1 shows that the gradient is not huge, as it would be beside a pole.
-    while len(gains) < options.steps and point.residual > 1:
+    for _ in range(options.steps):
         gradient = point.stationarity
         step = gradient * (gradient @ gradient) / abs(gradient @ point.hessian @ gradient)
-        if not gradient @ step > options.least_decrease * max(1, abs(point.objective)):
+        if not gradient @ step > options.least_decrease * abs(point.objective):
             return None
         nearer = point.at((point.x - step / 2).clip(lower, upper), point.y)
         gains.append(float(point.objective - nearer.objective))
         point = nearer
         if not gains[-1] > 0 or max_norm(point.violation) > termination.feasibility_tolerance:
             return None
-    is_pole = len(gains) > 1 and gains[-1] >= options.undiminished_gain * gains[0]
+    is_pole = gains[-1] >= options.undiminished_gain * gains[0]
     return Objection(point.x, Status.UNBOUNDED) if is_pole else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, length, max_norm, prepend
-from degen.numerics.rank import EPSILON, STEERING, SVD
+from degen.numerics.rank import EPSILON, STEP_CUTOFF, SVD
 from solvers.auto.iterate import Iterate
 from solvers.auto.review.objection import Objection
 
@@ -29,7 +29,7 @@ class FlatDirections:
         contributions = abs(iterate.y) * iterate.gradient_norms
         weak = self._options.weak_multiplier * max(max_norm(contributions), hessian_size)
         is_strongly_active = iterate.structure.is_equality | (contributions > weak)
-        basis = SVD(iterate.jacobian[is_strongly_active], STEERING).kernel
+        basis = SVD(iterate.jacobian[is_strongly_active], STEP_CUTOFF).kernel
         eigenvalues, eigenvectors = np.zeros(0), np.zeros((0, 0))
         if basis.size:
             eigenvalues, eigenvectors = lapack.eigh(basis.T @ hessian @ basis)

@@ -36,10 +36,10 @@ class DivergenceMonitor:
         """The end of a run whose iterates have run away on feasible points, and else None."""
         self.has_run_away = has_run_away(iterate, self._start)
         if self.has_run_away and is_feasible_to_rounding(iterate, max(1, length(iterate.x))):
-            witness = self._last_near_iterate.projected(self._options.witness_accuracy)
-            status = Status.STEP_TOO_SHORT if witness is None else Status.UNBOUNDED
+            near_point = self._last_near_iterate.projected(self._options.near_point_accuracy)
+            status = Status.STEP_TOO_SHORT if near_point is None else Status.UNBOUNDED
             return Termination.at(iterate, status)
-        if self._extent(iterate) <= self._options.witness_distance:
+        if self._extent(iterate) <= self._options.near_point_distance:
             self._last_near_iterate = iterate
         return None
 
@@ -65,7 +65,8 @@ class DivergenceMonitor:
         self._stage_extent, violation = extent, max_norm(iterate.point.violation)
         first, last = self._violations[0], self._violations[-1]
         fraction = self._options.arrival_fraction
-        if violation < fraction * last and last > fraction * first > 0:
+        was_still_infeasible = first > 0 and last > fraction * first
+        if was_still_infeasible and violation < fraction * last:
             # The run had to go far to become feasible, and the stages begin anew from there.
             self._objectives, self._violations = [], []
         self._objectives.append(float(iterate.point.objective))

@@ -246,7 +246,7 @@ class FunnelSqp:
     def _at_a_stall(self) -> Phase[Interruption]:
         """Try better derivatives, the local phase, new scales and a jump, before giving up."""
         iterate, options = self._iterate, self._options
-        sharper = iterate.with_sharpest_derivatives()
+        sharper = iterate.with_accurate_derivatives()
         if sharper is not iterate:
             return sharper
         if interruption := (yield from self._handover.as_a_last_resort(iterate)):

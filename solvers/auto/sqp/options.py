@@ -114,9 +114,9 @@ class DivergenceOptions:
     # A violation that falls to this fraction within one stage has vanished at a finite point.
     arrival_fraction: float = 1e-9
     # Unboundedness needs a feasible point near an iterate that is at most this far out.
-    witness_distance: float = 1e3
+    near_point_distance: float = 1e3
     # That iterate is projected onto the feasible set with this accuracy.
-    witness_accuracy: float = 1e-8
+    near_point_accuracy: float = 1e-8
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from degen.kkt.multipliers import least_squares_multipliers
 from degen.kkt.scaling import unit_rows
 from degen.numerics import lapack
 from degen.numerics.arrays import Array, length
-from degen.numerics.rank import COMPUTED, EPSILON, STEERING, SVD
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON, STEP_CUTOFF, SVD
 from solvers.auto.iterate import Iterate
 from solvers.auto.options import Options
 from solvers.qp.dense import solve_convex
@@ -51,7 +51,7 @@ def convexified(hessian: Array, active_rows: Array, unit: float, options: Option
     matrix: Array = hessian + identity * (least + _TINY_CURVATURE)
     if lapack.is_positive_definite(matrix):
         return matrix
-    svd = SVD(unit_rows(active_rows)[0], STEERING)
+    svd = SVD(unit_rows(active_rows)[0], STEP_CUTOFF)
     matrix = identity * least.max()
     for basis in (svd.right.T, svd.kernel):
         if basis.size:
@@ -82,7 +82,7 @@ class Subproblem:
             gradients = iterate.jacobian[structure.nonlinear_equalities]
             self._nonlinear_rows, self._nonlinear_lengths = unit_rows(gradients)
             self._nonlinear = self._without_weak_directions(
-                SVD(self._nonlinear_rows @ basis, COMPUTED)
+                SVD(self._nonlinear_rows @ basis, COMPUTED_POINT_CUTOFF)
             )
             basis = basis @ self._nonlinear.kernel
         self._basis = basis
