@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -77,11 +77,14 @@ def analysis_facts(
 
 
 def verdict_facts(verdict: Verdict, columns: Sequence[int] | None = None) -> dict[str, Any]:
-    """A verdict, with its witness as text, since a float would lose the digits that make it
-    feasible.
-    """
+    """A verdict, with its witness and its certificate's box as text, which keeps their digits."""
     digits = verdict.witness and [mpmath.nstr(v, _WITNESS_DIGITS) for v in verdict.witness]
-    return asdict(verdict) | {"witness": digits and _ordered(digits, columns)}
+    certificate = verdict.certificate and {
+        "center": _ordered(list(map(str, verdict.certificate.x)), columns),
+        "radius": str(verdict.certificate.box.radius),
+    }
+    fields = asdict(replace(verdict, witness=None, certificate=None))
+    return fields | {"witness": digits and _ordered(digits, columns), "certificate": certificate}
 
 
 def _positions(indices: Iterable[int], rows: Sequence[int] | None) -> list[int]:

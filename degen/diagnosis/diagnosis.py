@@ -43,6 +43,8 @@ def _verdict(analysis: Analysis) -> list[str]:
     if verdict.answer == "undecided":
         return [f"Whether this is a local solution is undecided: {verdict.reason}."]
     lines = [f"This is {verdict}."]
+    if verdict.certificate:
+        lines.append(f"Proof: {verdict.certificate}.")
     if verdict and analysis.offset > EPSILON * np.linalg.norm(analysis.x):
         lines.append(f"The point given is {analysis.offset:.1e} from it.")
     if verdict.witness:
@@ -50,6 +52,8 @@ def _verdict(analysis: Analysis) -> list[str]:
         moved = np.flatnonzero(witness != np.asarray(analysis.x, dtype=float))
         entries = wording.listed([f"{names[j]} = {witness[j].item()!r}" for j in moved])
         lines.append(f"The witness has {entries}; --json gives it in full.")
+        if verdict.is_witness_verified:
+            lines.append("Ball arithmetic confirms that it is feasible and lower.")
     if analysis.missed_solution:
         lines.append("What follows is about that solution.")
     return lines

@@ -5,9 +5,6 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
-
-FORMAT, VERSION = "degen-certificate", 1
 
 
 class Outcome(enum.Enum):
@@ -84,35 +81,3 @@ class Certificate:
             return f"ball arithmetic shows that a rational point within tol is {kind}"
         radius = float(self.box.radius)
         return f"ball arithmetic shows that a box of radius {radius:.0e} within tol holds {kind}"
-
-    def to_json(self) -> dict[str, Any]:
-        """Data for `json.dump`, with each fraction as text such as "1/3"."""
-        return {
-            "format": FORMAT,
-            "version": VERSION,
-            "center": list(map(str, self.box.center)),
-            "radius": str(self.box.radius),
-            "unknowns": list(self.box.unknowns),
-            "rows": list(self.box.rows),
-            "combinations": [
-                {"row": each.row, "of": list(each.of), "weights": list(map(str, each.weights))}
-                for each in self.box.combinations
-            ],
-            "equations": list(self.equations),
-            "penalties": list(map(str, self.penalties)),
-            "is_strict": self.is_strict,
-        }
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Certificate:
-        """The certificate that `to_json` wrote. Reading it does not check it."""
-        if (data.get("format"), data.get("version")) != (FORMAT, VERSION):
-            raise ValueError(f"this is no {FORMAT} of version {VERSION}")
-        combinations = tuple(
-            Combination(each["row"], tuple(each["of"]), tuple(map(Fraction, each["weights"])))
-            for each in data["combinations"]
-        )
-        center, radius = tuple(map(Fraction, data["center"])), Fraction(data["radius"])
-        box = Box(center, radius, tuple(data["unknowns"]), tuple(data["rows"]), combinations)
-        penalties = tuple(map(Fraction, data["penalties"]))
-        return cls(box, tuple(data["equations"]), penalties, data["is_strict"])

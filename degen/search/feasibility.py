@@ -44,8 +44,9 @@ def feasible_point(
     The constraints other than the ``doubtful`` must be regular. It raises Undecided if it can show
     neither.
     """
-    if found := region.restore(start, working_set, fixed_rows):
-        return found
+    for active in dict.fromkeys([tuple(working_set), ()]):
+        if found := region.restore(start, active, fixed_rows):
+            return found
     ignored = set(doubtful)
     point = region.without(ignored).restore(start, working_set, fixed_rows)
     while point is not None and ignored:

@@ -78,7 +78,9 @@ class Probes:
     def _descend(self, region: TrustRegion, start: FeasiblePoint) -> FeasiblePoint:
         """Descend until the probe is known to be lower than the center, or higher, or level."""
         goal = lower_estimate(region, self._center)
-        return descend(region, start, goal, to_the_boundary=True)
+        # Restoration may have touched the boundary, and descent may still lead away from it.
+        free = tuple(row for row in start.working_set if row != region.boundary)
+        return descend(region, replace(start, working_set=free), goal, to_the_boundary=True)
 
     def _is_lower(self, probe: FeasiblePoint) -> bool:
         return upper_estimate(self._region, probe) < lower_estimate(self._region, self._center)

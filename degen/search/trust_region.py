@@ -8,7 +8,7 @@ import decimal
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, getcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -85,6 +85,13 @@ class FeasiblePoint:
         return self.values[0]
 
 
+class _Bound(NamedTuple):
+    row: int
+    variable: int
+    is_upper: bool
+    level: Decimal
+
+
 class TrustRegion:
     """A problem restricted to a ball, evaluated in the current decimal precision.
 
@@ -117,8 +124,8 @@ class TrustRegion:
             problem.evaluator.derivatives.of_order(k).indices.tolist() for k in range(3)
         ]
         self._limits = self._bounds()
-        farthest_first = sorted(self._limits, key=lambda limit: -abs(limit[2] - center[limit[0]]))
-        self._inward = {column: -1 if is_upper else 1 for column, is_upper, _ in farthest_first}
+        farthest_first = sorted(self._limits, key=lambda b: -abs(b.level - center[b.variable]))
+        self._inward = {bound.variable: -1 if bound.is_upper else 1 for bound in farthest_first}
         self._measure_noise()
 
     def _run(self, order: int, x: Coordinates) -> list[Any]:
@@ -127,8 +134,8 @@ class TrustRegion:
         self.budget.spend(len(program.steps) + _CALL_COST * program.calls + _OVERHEAD)
         return program.run("decimal", x)
 
-    def _bounds(self) -> list[tuple[int, bool, Decimal]]:
-        """Each bound as (variable, is_upper, level), moved inward by one rounding.
+    def _bounds(self) -> list[_Bound]:
+        """The bounds, each moved inward by one rounding.
 
         A formula may be undefined exactly on a bound.
         """
@@ -142,12 +149,13 @@ class TrustRegion:
                 inset = (
                     abs(level.next_plus() - level) if level else negligible() ** _ZERO_INSET_POWER
                 )
-                limits.append((column, is_upper, level - inset if is_upper else level + inset))
+                level = level - inset if is_upper else level + inset
+                limits.append(_Bound(row + 1, column, is_upper, level))
         return limits
 
     def clipped(self, x: Coordinates) -> Coordinates:
         inside = list(x)
-        for column, is_upper, level in self._limits:
+        for _, column, is_upper, level in self._limits:
             inside[column] = (min if is_upper else max)(inside[column], level)
         return inside
 
@@ -158,8 +166,8 @@ class TrustRegion:
     def is_within_bounds(self, j: int, offset: Decimal) -> bool:
         """Whether variable j keeps its bounds at this offset from the center."""
         value = self.center[j] + offset * self.units[j]
-        limits = (limit for limit in self._limits if limit[0] == j)
-        return all(value <= level if is_upper else value >= level for _, is_upper, level in limits)
+        bounds = (bound for bound in self._limits if bound.variable == j)
+        return all(value <= b.level if b.is_upper else value >= b.level for b in bounds)
 
     def sample(self, fraction: Decimal = ONE, fixed: Collection[int] = ()) -> Coordinates:
         """A point in general position at about this fraction of the radius, within the bounds.
@@ -220,10 +228,11 @@ class TrustRegion:
         return boxed
 
     def without(self, rows: Collection[int]) -> TrustRegion:
-        """The same region with these constraints ignored. The bounds still clip each point."""
+        """The same region with these constraints ignored."""
         relaxed = copy.copy(self)
         relaxed.equalities = [i for i in self.equalities if i not in rows]
         relaxed.inequalities = [i for i in self.inequalities if i not in rows]
+        relaxed._limits = [limit for limit in self._limits if limit.row not in rows]
         return relaxed
 
     def minimising(self, row: int, sign: Decimal) -> TrustRegion:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from degen.numerics.rank import EPSILON
 
 from degen.kkt.measures import is_feasible_within
 from degen.numerics.arrays import max_norm
+from degen.numerics.rank import EPSILON
 from solvers.auto.iterate import Iterate
 from solvers.auto.options import Options
 from solvers.core.point import Point

@@ -139,9 +139,13 @@ def _refuted(
     if outcome is Outcome.REFUTED:
         return Verdict("undecided", "a lower point was found, but the checker refutes it")
     way = _describe_witness(problem, x, result)
-    if objection is None:
-        return Verdict("no", way, witness=result.witness)
-    return replace(objection, reason=f"{objection.reason}; {way}", witness=result.witness)
+    return Verdict(
+        "no",
+        way if objection is None else f"{objection.reason}; {way}",
+        is_proved=objection is not None and objection.is_proved,
+        witness=result.witness,
+        is_witness_verified=outcome is Outcome.VERIFIED,
+    )
 
 
 def combine(

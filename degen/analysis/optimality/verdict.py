@@ -32,6 +32,9 @@ class Verdict:
     certificate : Certificate
         For a "yes" that the checker proved: the box that it showed to hold a local minimiser.
         Else None.
+    is_witness_verified : bool
+        Whether the checker showed a lower feasible point within 1e-20 of the witness. Otherwise
+        the witness has only kept its gain in twice the digits.
     """
 
     answer: Literal["yes", "no", "undecided"]
@@ -40,6 +43,7 @@ class Verdict:
     is_proved: bool = field(default=False, repr=False)
     witness: tuple[Any, ...] | None = field(default=None, repr=False)
     certificate: Certificate | None = field(default=None, repr=False)
+    is_witness_verified: bool = field(default=False, repr=False)
 
     def __bool__(self) -> bool:
         return self.answer == "yes"
