@@ -163,7 +163,7 @@ def _is_number(status: Any) -> bool:
     return isinstance(status, int | np.integer)
 
 
-def _words_of_a_number(field: Fields, status: int) -> str | None:
+def _words_of_a_number(field: Fields, status: object) -> str | None:
     """A number means nothing by itself, so scipy's message beside it stands for it.
 
     `solvers.minimize` gives its own `Status` as ``reason``, which says it better.

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from degen.certify.combinations import combinations
 from degen.certify.newton import (
-    ACCURACY_BITS,
-    GUARD_BITS,
     NoCandidate,
     finite,
     function_values,
+    precision_for,
     recognised,
     refine,
     rounded,
 )
-from degen.certify.rationals import as_mpf
+from degen.certify.rationals import as_decimal
 from degen.certify.selection import square_part
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Indices
@@ -43,11 +42,13 @@ def jacobian_at(problem: Problem, x: Array) -> Any:
 def tight_rows(problem: Problem, x: Array, radius: Fraction) -> tuple[Indices, Indices]:
     """The rows that a box of this radius cannot tell from 0, and those that it shows to fail."""
     values = function_values(problem, x)[1:]
-    if not all(map(mpmath.isfinite, values)):
+    if not all(map(Decimal.is_finite, values)):
         raise NoCandidate
     slopes = abs(problem.jacobian(x.astype(float), sparse=True)).sum(axis=1)
-    unit = as_mpf(radius * _TOUCHING)
-    margins = (np.nan_to_num(slopes, posinf=0).astype(object) + unit) * unit
+    unit = as_decimal(radius * _TOUCHING)
+    margins = np.array(
+        [(Decimal(v) + unit) * unit for v in np.nan_to_num(slopes, posinf=0).tolist()]
+    )
     is_zero = abs(values) <= margins
     is_wrong = (values > 0) | (np.arange(len(values)) < problem.n_eq)
     return np.flatnonzero(is_zero), np.flatnonzero(is_wrong & ~is_zero)
@@ -61,13 +62,13 @@ def _corrected_box(
     With ``fixes_fractions``, a variable that seems to be a simple fraction is fixed there. A
     product with a factor of exactly 0 then needs no equation.
     """
-    center, x = list(point), np.array([as_mpf(value) for value in point], dtype=object)
+    center, x = list(point), np.array([as_decimal(value) for value in point], dtype=object)
     free = np.arange(problem.n)
     if fixes_fractions:
         simple = [recognised(value, radius) for value in x]
         center = [old if new is None else new for old, new in zip(point, simple, strict=True)]
         free = np.flatnonzero([value is None for value in simple])
-        x = np.array([as_mpf(value) for value in center], dtype=object)
+        x = np.array([as_decimal(value) for value in center], dtype=object)
     tight = np.union1d(*tight_rows(problem, x, radius))
     for _ in range(_MOST_CORRECTIONS):
         jacobian = problem.jacobian(x.astype(float), sparse=True)
@@ -105,7 +106,7 @@ def feasible_boxes(problem: Problem, point: Sequence[Fraction]) -> Iterator[Box]
     yield Box(tuple(point), radius)
     for fixes_fractions in (False, True):
         box = None
-        with mpmath.workprec(bits + ACCURACY_BITS + GUARD_BITS), contextlib.suppress(NoCandidate):
+        with precision_for(bits), contextlib.suppress(NoCandidate):
             box = _corrected_box(problem, point, radius, fixes_fractions=fixes_fractions)
         if box:
             yield box

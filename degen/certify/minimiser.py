@@ -9,26 +9,25 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 from scipy import sparse
 
 from degen.certify.combinations import combinations
 from degen.certify.feasible import RADIUS_BITS, feasible_boxes, jacobian_at, tight_rows
 from degen.certify.newton import (
-    ACCURACY_BITS,
-    GUARD_BITS,
     NoCandidate,
     finite,
     function_values,
+    precision_for,
     recognised,
     refine,
     rounded,
 )
-from degen.certify.rationals import as_mpf
+from degen.certify.rationals import as_decimal
 from degen.certify.selection import square_part
 from degen.kkt.multipliers import best_multiplier
 from degen.model.objective import has_objective
@@ -42,6 +41,8 @@ _MOST_DENSE_VARIABLES = 200
 _RADIUS = Fraction(1, 2**RADIUS_BITS)
 # The set of rows is corrected at most this many times.
 _MOST_CORRECTIONS = 8
+# A guess that leads this many times further than tol is too wrong to be corrected.
+_FARTHEST_GUESS = 1000
 # A penalty's curvature is this many times the Lagrangian's. Any large factor will do (Finsler's
 # lemma), as long as its product with the radius stays small.
 _PENALTY_FACTOR = 2.0**40
@@ -58,8 +59,8 @@ class _KktSystem:
         n, evaluator = self.problem.n, self.problem.evaluator
         weights = {0: 1, **dict(zip((self.rows + 1).tolist(), z[n:], strict=True))}
         functions, columns = evaluator.derivatives.of_order(1).indices.tolist()
-        slopes = evaluator.program(1).run("precise", list(z[:n]))
-        gradient = [mpmath.mpf(0)] * n
+        slopes = evaluator.program(1).run("decimal", list(z[:n]))
+        gradient = [Decimal(0)] * n
         for function, column, slope in zip(functions, columns, slopes, strict=True):
             if function in weights:
                 gradient[column] += weights[function] * slope
@@ -121,20 +122,26 @@ class _KktPoint:
 def _kkt_point(problem: Problem, point: Sequence[Fraction], tol: float) -> _KktPoint:
     """A KKT point beside this one. Where they are not isolated, some coordinates stay put."""
     n, x = problem.n, np.array(point, dtype=float)
-    rows, y = _first_guess(problem, x, 2 * widest(x, tol))
-    gradients = jacobian_at(problem, x)
+    reach = 2 * widest(x, tol)
+    rows, y = _first_guess(problem, x, reach)
+    gradients, tried = jacobian_at(problem, x), set()
     for _ in range(_MOST_CORRECTIONS):
         independent = rows[square_part(gradients[rows])[0]]
         if len(independent) < len(rows):
             rows, y = independent, np.zeros(len(y))
             y[rows] = best_multiplier(problem.gradient(x), gradients[rows], y[rows], len(rows))
+        if tuple(rows) in tried:
+            break
+        tried.add(tuple(rows))
         system = _KktSystem(problem, rows)
-        start = np.array([*map(as_mpf, point), *map(mpmath.mpf, y[rows].tolist())], dtype=object)
+        start = np.array([*map(as_decimal, point), *map(Decimal, y[rows].tolist())], dtype=object)
         # The independent rows of a symmetric matrix give a nonsingular principal submatrix.
         unknowns = square_part(system.jacobian(start))[0]
         z = refine(system.residual, system.jacobian, start, unknowns, unknowns, _RADIUS)
+        if np.linalg.norm(z[:n].astype(float) - x) > _FARTHEST_GUESS * reach:
+            break
         zero, failing = tight_rows(problem, z[:n], _RADIUS)
-        is_released = (rows >= problem.n_eq) & (z[n:] <= as_mpf(_RADIUS))
+        is_released = (rows >= problem.n_eq) & (z[n:].astype(float) <= float(_RADIUS))
         if is_released.any():
             rows = rows[~is_released]
         elif len(failing):
@@ -182,12 +189,11 @@ def _for_a_system(problem: Problem, box: Box) -> Iterator[Certificate]:
 
 def proposals(problem: Problem, point: Sequence[Fraction], tol: float) -> Iterator[Certificate]:
     """Certificates to try, with the strongest claim first. None of them has been checked."""
-    precision = RADIUS_BITS + ACCURACY_BITS + GUARD_BITS
     try:
-        with mpmath.workprec(precision), np.errstate(all="ignore"):
+        with precision_for(RADIUS_BITS), np.errstate(all="ignore"):
             found = _kkt_point(problem, point, tol)
         for build in (_in_a_full_box, _with_fractions_fixed):
-            with mpmath.workprec(precision), np.errstate(all="ignore"):
+            with precision_for(RADIUS_BITS), np.errstate(all="ignore"):
                 certificate = build(found)
             yield certificate
     except NoCandidate:

@@ -1,22 +1,25 @@
 """Newton's method with residuals in high precision and a Jacobian in floats.
 
 Each step gains the digits that the Jacobian's condition leaves of a float, as iterative refinement
-does. A point is an array of mpmath numbers, and the caller sets their precision.
+does. A point is an array of decimals, and the caller sets their precision.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from degen.certify.rationals import as_fraction
+from degen.certify.rationals import as_decimal, as_fraction
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Indices
+from degen.numerics.precision import precision
 from degen.numerics.rank import EPSILON
 
 # The center of a box is this many bits more accurate than its radius. Krawczyk's test loses some
@@ -35,9 +38,14 @@ class NoCandidate(Exception):
     """The search for a certificate has come to nothing."""
 
 
+def precision_for(radius_bits: int) -> AbstractContextManager[None]:
+    """The working precision for a box whose radius is 2 to the minus this."""
+    return precision(math.ceil((radius_bits + ACCURACY_BITS + GUARD_BITS) * math.log10(2)))
+
+
 def function_values(problem: Problem, x: Array) -> Array:
-    """The objective and the constraints, at mpmath's precision."""
-    return np.array(problem.evaluator.program(0).run("precise", list(x)), dtype=object)
+    """The objective and the constraints, at the working precision."""
+    return np.array(problem.evaluator.program(0).run("decimal", list(x)), dtype=object)
 
 
 def finite(matrix: Any) -> Any:
@@ -55,11 +63,11 @@ def refine(
     radius: Fraction,
 ) -> Array:
     """Solve some equations for as many unknowns, accurately enough for a box of this radius."""
-    z, previous, factors = start.copy(), mpmath.inf, None
-    goal = mpmath.ldexp(radius.numerator, -ACCURACY_BITS) / radius.denominator
+    z, previous, factors = start.copy(), Decimal("inf"), None
+    goal = as_decimal(radius / 2**ACCURACY_BITS)
     while len(unknowns):
         errors = residual(z)[equations]
-        if not all(map(mpmath.isfinite, errors)):
+        if not all(map(Decimal.is_finite, errors)):
             raise NoCandidate
         if not (scale := max(abs(errors))):
             break
@@ -69,10 +77,10 @@ def refine(
             except RuntimeError:
                 raise NoCandidate from None
         step = factors.solve((errors / scale).astype(float))
-        length = scale * float(abs(step).max())
+        length = scale * Decimal(abs(step).max())
         if not length < previous / _LEAST_CONTRACTION:
             raise NoCandidate
-        z[unknowns] -= step.astype(object) * scale
+        z[unknowns] -= np.array([Decimal(entry) * scale for entry in step.tolist()])
         if (previous := length) <= goal:
             break
     return z
@@ -89,4 +97,4 @@ def recognised(value: Any, radius: Fraction) -> Fraction | None:
 def rounded(value: Any, radius: Fraction) -> Fraction:
     """A refined coordinate, without the digits that mean nothing."""
     unit = radius / 2**ACCURACY_BITS
-    return Fraction(int(mpmath.nint(value * unit.denominator / unit.numerator)) * unit)
+    return Fraction(round(value * unit.denominator / unit.numerator) * unit)

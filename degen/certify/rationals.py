@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -36,6 +37,6 @@ def as_radii(radius: ArrayLike, size: int) -> tuple[Fraction, ...]:
     return as_fractions(np.broadcast_to(radius, size).tolist(), size)
 
 
-def as_mpf(value: Fraction) -> Any:
-    """A fraction, rounded to mpmath's working precision."""
-    return mpmath.mpf(value.numerator) / value.denominator
+def as_decimal(value: Fraction) -> Decimal:
+    """A fraction, rounded to the working precision."""
+    return Decimal(value.numerator) / value.denominator

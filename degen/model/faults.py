@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from degen.model.evaluator import Evaluator
-from degen.model.graph import CALL, PRODUCT, SUM, VARIABLE
+from degen.model.graph import PRODUCT, SUM, VARIABLE
 from degen.model.limits import Limits
 from degen.model.operations import ELEMENTARY, POWER
 from degen.model.tape import Slot
@@ -63,7 +63,7 @@ def find_faults(evaluator: Evaluator, x: Array, *, most: int = 5) -> list[Fault]
 def _is_square_root(evaluator: Evaluator, slot: Slot) -> bool:
     """Whether this step belongs to a square root, or to one of its derivatives."""
     kind, _, data = evaluator.formulas.graph.nodes[evaluator.derivatives.tape.origins[slot]]
-    return (kind == CALL and data == "sqrt") or (kind == PRODUCT and Fraction(1, 2) in data)
+    return kind == PRODUCT and Fraction(1, 2) in data
 
 
 def _is_curved_root(evaluator: Evaluator, slot: Slot) -> bool:

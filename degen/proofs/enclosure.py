@@ -201,8 +201,6 @@ class Enclosures:
     def call(self, function: Any, arguments: Sequence[Enclosure]) -> Enclosure:
         if function in _CONSTANTS:
             return Enclosure(_CONSTANTS[function](), {}, {})
-        if function == "sqrt":
-            return self._to_the(arguments[0], HALF)
         if function not in _ELEMENTARY:
             raise Refused("a function has no enclosure")
         return self._chain(arguments[0], *_ELEMENTARY[function](arb(arguments[0].value)))

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
-import decimal
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal, getcontext
 from typing import Any, NamedTuple
 
-import mpmath
 import numpy as np
 
 from degen.kkt.refinement.dense import multiplicity
@@ -51,16 +48,6 @@ _CALL_COST = 50
 _OVERHEAD = 200
 # A float point lies on a constraint if a move by this fraction of its size would put it there.
 _FLOAT_ROUNDING = 64 * EPSILON
-
-
-@contextlib.contextmanager
-def precision(digits: int) -> Iterator[None]:
-    """A context of Decimal and mpmath arithmetic with these digits, which neither overflows nor
-    raises.
-    """
-    context = decimal.Context(digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
-    with decimal.localcontext(context), mpmath.workdps(digits):
-        yield
 
 
 @dataclass(frozen=True)

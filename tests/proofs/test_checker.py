@@ -70,6 +70,10 @@ TRUE = {
         problem_of("x + y^2", ["x + y"], ["2*x + 2*y - 1e-90"]),
         claim(ON_TWICE, [0], combinations=doubled()),
     ),
+    "the same row twice": (
+        problem_of("x + y^2", ["x", "x"]),
+        claim([0, 0, -1], [0], combinations=doubled(weights=(1,))),
+    ),
     "repeated variable": (
         problem_of("x + y^2", ["x", "2*x"]),
         claim([0, 0, -1], [0], combinations=doubled()),
@@ -169,6 +173,10 @@ FALSE = {
     "a combination of another variable": (
         problem_of("x + (y - 1)^2", ["x", "y"]),
         claim([0, 1, -1], [0], combinations=doubled(weights=(1,))),
+    ),
+    "a combination that lacks a term": (
+        problem_of("x + y^2", ["x + y", "x"]),
+        claim(ON_TWICE, [0], combinations=doubled(weights=(1,))),
     ),
     "a combination of itself": (
         problem_of("x + y^2", ["x + y", "x - 5"]),
@@ -296,6 +304,10 @@ def test_a_false_box_around_a_witness_is_refused():
     assert not shows_lower(line, (0, 1 + 2 * RADIUS), (1, 1), unknowns=(1,), rows=(0,))
     assert not shows_lower(line, (0, 1), (1, 1), unknowns=(0,), rows=(0,))
     assert not shows_lower(line, (0, 0), (1, 1))
+    two_rows = problem_of("x", ["y - 1"], ["y"])
+    assert not shows_lower(two_rows, (0, -RADIUS * 2), (1, 1), unknowns=(1,), rows=(0,))
+    assert not shows_lower(problem_of("y", ["x", "y - 1"]), (0, 0), (1, 1), None, (1,), (1,))
+    assert shows_lower(problem_of("x", ["x", "y - 1"]), (0, 1), (1, 1), None, (1,), (1,))
     # The zero of the row is in the box, but it is no lower than the reference.
     assert not shows_lower(problem_of("x", ["x"]), (-RADIUS / 2, 0), (0, 0), None, (0,), (0,))
     # The slope at the center promises a zero that the curvature prevents.
