@@ -105,6 +105,15 @@ class Analysis:
         """The dense derivatives. For a large problem this raises LimitExceeded."""
         return self._examination.local
 
+    @property
+    def _is_plainly_a_solution(self) -> bool:
+        """A verdict for trials, which spares a regular point its proof and its search.
+
+        A large problem gets neither in any case, since each takes seconds.
+        """
+        is_small = isinstance(self._examination, DenseExamination)
+        return self._examination.is_regular or (is_small and bool(self.verdict))
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("an Analysis is immutable")
 

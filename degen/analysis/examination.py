@@ -58,6 +58,10 @@ class Examination(Protocol):
         """Whether an empty multiplier set means that none exist, and not just none was found."""
 
     @property
+    def is_regular(self) -> bool:
+        """Whether floats show a sufficient condition that nothing within tol could upset."""
+
+    @property
     def missed_solution(self) -> Array | None:
         """A local solution a little beyond tol, if one was found."""
 

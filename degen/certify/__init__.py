@@ -16,15 +16,13 @@ from degen.certify.rationals import as_fractions, as_radii
 from degen.model.problem import Problem
 from degen.proofs.certificate import Certificate, Outcome, Refused
 
-# Beyond this many variables, or nodes in the formulas, no certificate is looked for.
-MOST_VARIABLES = 3_000
-MOST_NODES = 50_000
+# Beyond this many nodes in the formulas a certificate takes several seconds, and is not looked for.
+MOST_NODES = 10_000
 
 
 def is_certifiable(problem: Problem) -> bool:
     """Whether a problem is small enough for a certificate to be looked for."""
-    nodes = problem.evaluator.formulas.graph.nodes
-    return problem.n <= MOST_VARIABLES and len(nodes) <= MOST_NODES
+    return len(problem.evaluator.formulas.graph.nodes) <= MOST_NODES
 
 
 def certify_minimiser(

@@ -35,13 +35,22 @@ def _subtract(total: _Sparse, factor: Fraction, other: _Sparse) -> None:
 def combinations(
     problem: Problem, rows: Sequence[int], others: Iterable[int]
 ) -> tuple[Combination, ...]:
-    """Those of the ``others`` whose terms are a combination of the terms of the ``rows``.
-
-    This is Gaussian elimination in fractions, with each distinct term as a column.
-    """
+    """Those of the ``others`` whose terms are a combination of the terms of the ``rows``."""
     wanted = list(others)
     if not wanted:
         return ()
+    # The rows that share a term with them are few, and mostly enough.
+    terms = {term for row in wanted for term in _varying_terms(problem, row)}
+    near = [row for row in rows if not terms.isdisjoint(_varying_terms(problem, row))]
+    found = _by_elimination(problem, near, wanted)
+    is_done = len(found) == len(wanted) or len(near) == len(rows)
+    return found if is_done else max(found, _by_elimination(problem, rows, wanted), key=len)
+
+
+def _by_elimination(
+    problem: Problem, rows: Sequence[int], wanted: Sequence[int]
+) -> tuple[Combination, ...]:
+    """Gaussian elimination in fractions, with each distinct term as a column."""
     # Each holds a pivot's term, the reduced row, and the weights of the rows that add up to it.
     echelon: list[tuple[Node, _Sparse, _Sparse]] = []
     found, operations = [], 0

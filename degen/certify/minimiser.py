@@ -36,9 +36,13 @@ from degen.numerics.arrays import Array, Indices
 from degen.numerics.tolerance import widest
 from degen.proofs.certificate import Box, Certificate
 
-# Up to this many variables the multipliers come from a dense method, whose rows are independent.
+# Up to this many variables the multipliers come from a dense method, whose rows are independent,
+# and a proof in exact fractions is worth its cost.
 _MOST_DENSE_VARIABLES = 200
-_RADIUS = Fraction(1, 2**RADIUS_BITS)
+# Beyond that the radius has this many times the bits, since widths grow along an elimination.
+_FINER_IF_LARGE = 3
+# The squares of the rows may put this many entries into the Hessian, which takes about a second.
+_MOST_PENALTY_ENTRIES = 200_000
 # The set of rows is corrected at most this many times.
 _MOST_CORRECTIONS = 8
 # A guess that leads this many times further than tol is too wrong to be corrected.
@@ -46,6 +50,14 @@ _FARTHEST_GUESS = 1000
 # A penalty's curvature is this many times the Lagrangian's. Any large factor will do (Finsler's
 # lemma), as long as its product with the radius stays small.
 _PENALTY_FACTOR = 2.0**40
+
+
+def _radius_bits(problem: Problem) -> int:
+    return RADIUS_BITS * (1 if problem.n <= _MOST_DENSE_VARIABLES else _FINER_IF_LARGE)
+
+
+def _radius(problem: Problem) -> Fraction:
+    return Fraction(1, 2 ** _radius_bits(problem))
 
 
 @dataclass(frozen=True)
@@ -124,7 +136,11 @@ def _kkt_point(problem: Problem, point: Sequence[Fraction], tol: float) -> _KktP
     n, x = problem.n, np.array(point, dtype=float)
     reach = 2 * widest(x, tol)
     rows, y = _first_guess(problem, x, reach)
-    gradients, tried = jacobian_at(problem, x), set()
+    gradients, tried, radius = jacobian_at(problem, x), set(), _radius(problem)
+    if n > _MOST_DENSE_VARIABLES and (np.diff(gradients.indptr)[rows] ** 2).sum() > (
+        _MOST_PENALTY_ENTRIES
+    ):
+        raise NoCandidate
     for _ in range(_MOST_CORRECTIONS):
         independent = rows[square_part(gradients[rows])[0]]
         if len(independent) < len(rows):
@@ -137,11 +153,11 @@ def _kkt_point(problem: Problem, point: Sequence[Fraction], tol: float) -> _KktP
         start = np.array([*map(as_decimal, point), *map(Decimal, y[rows].tolist())], dtype=object)
         # The independent rows of a symmetric matrix give a nonsingular principal submatrix.
         unknowns = square_part(system.jacobian(start))[0]
-        z = refine(system.residual, system.jacobian, start, unknowns, unknowns, _RADIUS)
+        z = refine(system.residual, system.jacobian, start, unknowns, unknowns, radius)
         if np.linalg.norm(z[:n].astype(float) - x) > _FARTHEST_GUESS * reach:
             break
-        zero, failing = tight_rows(problem, z[:n], _RADIUS)
-        is_released = (rows >= problem.n_eq) & (z[n:].astype(float) <= float(_RADIUS))
+        zero, failing = tight_rows(problem, z[:n], radius)
+        is_released = (rows >= problem.n_eq) & (z[n:].astype(float) <= float(radius))
         if is_released.any():
             rows = rows[~is_released]
         elif len(failing):
@@ -157,21 +173,22 @@ def _certificate(
     system = found.system
     rows = tuple(system.rows.tolist())
     implied = combinations(system.problem, rows, found.zero.tolist())
-    box = Box(tuple(center), _RADIUS, tuple(unknowns.tolist()), rows, implied)
+    box = Box(tuple(center), _radius(system.problem), tuple(unknowns.tolist()), rows, implied)
     is_isolated = len(found.unknowns) == len(center)
     penalties = tuple(system.penalties(found.z))
     return Certificate(box, tuple(equations.tolist()), penalties, is_isolated)
 
 
 def _in_a_full_box(found: _KktPoint) -> Certificate:
-    center = [rounded(value, _RADIUS) for value in found.z]
+    center = [rounded(value, _radius(found.system.problem)) for value in found.z]
     return _certificate(found, center, found.unknowns, found.unknowns)
 
 
 def _with_fractions_fixed(found: _KktPoint) -> Certificate:
     """Exact coordinates can show that a weakly active row, or a dependent equation, is just 0."""
-    simple = [recognised(value, _RADIUS) for value in found.z]
-    center = [rounded(v, _RADIUS) if s is None else s for v, s in zip(found.z, simple, strict=True)]
+    radius = _radius(found.system.problem)
+    simple = [recognised(value, radius) for value in found.z]
+    center = [rounded(v, radius) if s is None else s for v, s in zip(found.z, simple, strict=True)]
     free = np.flatnonzero([value is None for value in simple])
     equations, columns = square_part(found.system.jacobian(found.z)[:, free])
     return _certificate(found, center, equations, free[columns])
@@ -190,10 +207,11 @@ def _for_a_system(problem: Problem, box: Box) -> Iterator[Certificate]:
 def proposals(problem: Problem, point: Sequence[Fraction], tol: float) -> Iterator[Certificate]:
     """Certificates to try, with the strongest claim first. None of them has been checked."""
     try:
-        with precision_for(RADIUS_BITS), np.errstate(all="ignore"):
+        with precision_for(_radius_bits(problem)), np.errstate(all="ignore"):
             found = _kkt_point(problem, point, tol)
-        for build in (_in_a_full_box, _with_fractions_fixed):
-            with precision_for(RADIUS_BITS), np.errstate(all="ignore"):
+        is_small = problem.n <= _MOST_DENSE_VARIABLES
+        for build in (_in_a_full_box, _with_fractions_fixed) if is_small else (_in_a_full_box,):
+            with precision_for(_radius_bits(problem)), np.errstate(all="ignore"):
                 certificate = build(found)
             yield certificate
     except NoCandidate:

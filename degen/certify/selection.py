@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
 
+from degen.certify.newton import NoCandidate
+from degen.errors import LimitExceeded
 from degen.numerics.arrays import Indices
+from degen.numerics.elimination import Budget, ConstraintElimination, largest, largest_entry
+from degen.numerics.precision import precision
 
 # After equilibration, a pivot below this counts as 0. A wrong choice only loses the certificate.
 _ZERO_PIVOT = 1e-13
 # A matrix with more entries than this is not factorized densely.
 _LARGEST_DENSE = 250_000
+# A larger one is eliminated in these digits, in which the rounding of its floats counts as 0,
+_ELIMINATION_DIGITS = 18
+# and with at most this many operations, which take a fraction of a second.
+_ELIMINATION_OPERATIONS = 500_000
 # Rows and columns are scaled in turn this many times.
 _SCALING_SWEEPS = 4
 
@@ -37,13 +46,25 @@ def _by_pivoting(matrix: Any) -> tuple[Indices, Indices]:
     return rows, linalg.qr(matrix[rows], mode="r", pivoting=True)[1][: len(rows)]
 
 
-def _by_matching(matrix: Any) -> tuple[Indices, Indices]:
-    """The matching with the largest product of entries. It cannot see rows that cancel."""
-    costs = sparse.csr_array(matrix)
-    rows = np.flatnonzero(csgraph.maximum_bipartite_matching(costs, perm_type="column") >= 0)
-    costs.data = 1 + np.log(abs(costs.data).max()) - np.log(abs(costs.data))
-    matched, columns = csgraph.min_weight_full_bipartite_matching(costs[rows])
-    return rows[matched], columns
+def _by_elimination(matrix: Any) -> tuple[Indices, Indices]:
+    """Gaussian elimination of the rows, the sparsest first, with each one's largest pivot."""
+    rows = sparse.csr_array(matrix)
+    with precision(_ELIMINATION_DIGITS):
+        system = ConstraintElimination(Budget(_ELIMINATION_OPERATIONS))
+        for i in np.argsort(np.diff(rows.indptr), kind="stable").tolist():
+            span = slice(*rows.indptr[i : i + 2])
+            row = dict(zip(rows.indices[span].tolist(), map(Decimal, rows.data[span]), strict=True))
+            rest, multiples = system.reduced(row)
+            if largest(rest) > _ZERO_PIVOT:
+                system.add(i, largest_entry(rest), rest, multiples)
+    return np.array(list(system.pivots), int), np.array(list(system.pivots.values()), int)
+
+
+def _seems_nonsingular(matrix: Any) -> bool:
+    try:
+        return bool(abs(splu(matrix.tocsc()).U.diagonal()).min() > _ZERO_PIVOT)
+    except RuntimeError:
+        return False
 
 
 def square_part(matrix: Any) -> tuple[Indices, Indices]:
@@ -54,6 +75,13 @@ def square_part(matrix: Any) -> tuple[Indices, Indices]:
     if not len(rows):
         return rows, columns
     scaled = _equilibrated(nonzero[rows][:, columns])
-    is_small = len(rows) * len(columns) <= _LARGEST_DENSE
-    kept_rows, kept_columns = _by_pivoting(scaled.toarray()) if is_small else _by_matching(scaled)
+    if len(rows) * len(columns) <= _LARGEST_DENSE:
+        kept_rows, kept_columns = _by_pivoting(scaled.toarray())
+    elif len(rows) == len(columns) and _seems_nonsingular(scaled):
+        return rows, columns
+    else:
+        try:
+            kept_rows, kept_columns = _by_elimination(scaled)
+        except LimitExceeded:
+            raise NoCandidate from None
     return np.sort(rows[kept_rows]), np.sort(columns[kept_columns])

@@ -133,7 +133,7 @@ def _improvement(analysis: Analysis, problem: Problem | None) -> str:
     try:
         other = analyze(problem, analysis.refined, tol=analysis.tol)
         missing = len(other.active) - other.rank
-        if not other.verdict:
+        if not other._is_plainly_a_solution:
             return ""
         if not missing:
             return "LICQ holds and the solution is the same"

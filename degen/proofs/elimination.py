@@ -15,8 +15,8 @@ from flint import arb
 from degen.proofs.certificate import Refused
 from degen.proofs.enclosure import ZERO, Matrix, Vector, add_multiple, shortened
 
-# An elimination gives up after this many multiplications, which take a few seconds.
-MOST_MULTIPLICATIONS = 3_000_000
+# An elimination gives up after this many multiplications, which take about a second.
+MOST_MULTIPLICATIONS = 1_000_000
 # A pivot may be this many times smaller than the largest in its column, if its row is shorter.
 _PIVOT_RANGE = 16
 # The column in which a row holds its right-hand side.

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
-from degen.search.elimination import (
+from degen.numerics.elimination import (
     ONE,
     ZERO,
     SparseVector,

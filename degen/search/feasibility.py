@@ -11,8 +11,8 @@ from collections.abc import Collection
 from decimal import Decimal
 
 from degen.errors import Undecided
+from degen.numerics.elimination import ONE, ZERO, SparseVector
 from degen.search.descent import descend, lower_estimate
-from degen.search.elimination import ONE, ZERO, SparseVector
 from degen.search.trust_region import Coordinates, FeasiblePoint, TrustRegion
 
 _NOT_FOUND = "a probe found no feasible point, and could not show that there is none"

@@ -20,8 +20,8 @@ from decimal import Decimal
 import numpy as np
 
 from degen.errors import Undecided
+from degen.numerics.elimination import ONE, ZERO, SparseVector
 from degen.search.descent import descend, has_converged, lower_estimate, upper_estimate
-from degen.search.elimination import ONE, ZERO, SparseVector
 from degen.search.feasibility import LeftTheBall, feasible_point, require_inside
 from degen.search.regularity import split
 from degen.search.trust_region import FeasiblePoint, TrustRegion

@@ -11,7 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import Decimal
 
-from degen.search.elimination import (
+from degen.numerics.elimination import (
     ONE,
     PIVOT_COST,
     ZERO,

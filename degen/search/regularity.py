@@ -16,7 +16,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from degen.search.elimination import (
+from degen.numerics.elimination import (
     ONE,
     PIVOT_COST,
     ZERO,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from decimal import Decimal
 
 from degen.model.operations import ELEMENTARY
-from degen.search.elimination import ONE, negligible
+from degen.numerics.elimination import ONE, negligible
 from degen.search.trust_region import TrustRegion
 
 # A term is resolved if it is this many times larger than what is taken for rounding.

@@ -13,8 +13,7 @@ import numpy as np
 from degen.kkt.refinement.dense import multiplicity
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.numerics.rank import EPSILON
-from degen.search.elimination import (
+from degen.numerics.elimination import (
     ONE,
     PIVOT_COST,
     ZERO,
@@ -26,6 +25,7 @@ from degen.search.elimination import (
     largest_entry,
     negligible,
 )
+from degen.numerics.rank import EPSILON
 
 Coordinates = Sequence[Decimal]
 # Rounding is measured at one point, by comparison with this many more digits.

@@ -22,11 +22,11 @@ from degen.model.objective import has_objective
 from degen.model.operations import from_decimal, to_decimal
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
+from degen.numerics.elimination import ONE, Budget
 from degen.numerics.precision import precision
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import allowances, is_within
 from degen.search.descent import descend, lower_estimate, outward, upper_estimate
-from degen.search.elimination import ONE, Budget
 from degen.search.probes import Probes
 from degen.search.singularities import is_at_a_pole, underflows
 from degen.search.trust_region import FeasiblePoint, TrustRegion

@@ -17,8 +17,8 @@ from degen import LimitExceeded
 from degen.analysis.linear.arithmetic import Exact, Rounded
 from degen.analysis.linear.components import blocks, row_groups
 from degen.analysis.linear.simplex import Tableau
+from degen.numerics.elimination import Budget, Elimination
 from degen.numerics.precision import precision
-from degen.search.elimination import Budget, Elimination
 
 ARITHMETICS = pytest.mark.parametrize(
     "arithmetic", [Exact(), Rounded(1e-9)], ids=["exact", "float"]

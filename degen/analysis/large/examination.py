@@ -130,7 +130,11 @@ class LargeExamination:
         """Accept the first stationary point within tol to which one of these estimates leads."""
         for active in active_sets:
             refinement = SparseRefinement(self.problem, self._x, active, self._products)
-            if refinement.run(self._max_distance) and self._accept(refinement):
+            if not refinement.run(self._max_distance):
+                continue
+            if not is_kkt_point_to_rounding(refinement):
+                refinement = refinement.continued(self._max_distance)
+            if self._accept(refinement):
                 return
 
     def _nearly_degenerate_rows(self, is_used: Mask) -> set[int]:
@@ -319,13 +323,19 @@ class LargeExamination:
         reason = "it is stationary, but the curvature is not shown to be positive"
         return Verdict("undecided", reason)
 
+    @cached_property
     def _conditions_of_any_form(self) -> Verdict:
         """The conditions, which may hold only once each constraint c^k = 0 is read as c = 0."""
-        conditions = self._conditions()
-        if conditions or (restated := without_powers(self.problem)) is None:
-            return conditions
-        plain = LargeExamination(restated, self._x, self._tol, self._size_limit)._conditions()
+        with np.errstate(all="ignore"):
+            conditions = self._conditions()
+            if conditions or (restated := without_powers(self.problem)) is None:
+                return conditions
+            plain = LargeExamination(restated, self._x, self._tol, self._size_limit)._conditions()
         return with_powers_removed(plain) if plain else conditions
+
+    @property
+    def is_regular(self) -> bool:
+        return bool(self._conditions_of_any_form)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -339,8 +349,7 @@ class LargeExamination:
             box = np.full(len(x), KINK_REACH * tol)
             if kinks := find_kinks(problem.evaluator, x, box, roots_only=True):
                 return Verdict("undecided", f"{kinks[0][1]} has a kink within tol")
-            conditions = self._conditions_of_any_form()
-        is_regular = bool(conditions)
+        conditions, is_regular = self._conditions_of_any_form, self.is_regular
         if is_regular and not is_certifiable(problem):
             # The work that the search gets at a regular point would not even set it up.
             return conditions

@@ -8,6 +8,7 @@ from a Schur complement.
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,12 @@ class SparseRefinement:
             if not np.linalg.norm(self.x - start) <= max_distance:
                 return False
         return False
+
+    def continued(self, max_distance: float) -> SparseRefinement:
+        """A copy that has taken further steps, or this refinement itself if those fail."""
+        further = copy.copy(self)
+        further.working_set = self.working_set.copy()
+        return further if further.run(max_distance) else self
 
     def scaled_multiplier_estimate(self) -> Array:
         """The least-squares multipliers of the scaled problem's working set; 0 if that fails."""

@@ -19,8 +19,8 @@ from degen.analysis.optimality.squares import without_powers
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.model.restating import restated
+from degen.numerics.elimination import Budget
 from degen.numerics.rank import EPSILON
-from degen.search.elimination import Budget
 from degen.search.witness import SearchResult
 
 Search = Callable[[Problem], SearchResult]

@@ -24,10 +24,10 @@ from degen.certify import check_witness
 from degen.errors import LimitExceeded
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
+from degen.numerics.elimination import Budget
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import widest
 from degen.proofs.certificate import Certificate, Outcome
-from degen.search.elimination import Budget
 from degen.search.witness import OPERATIONS, NoFeasiblePoint, SearchResult, search_near
 
 # A search that only checks a regular point gets this many times less work.

@@ -36,10 +36,10 @@ from degen.errors import LimitExceeded, NotSmooth
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
+from degen.numerics.elimination import Budget
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import LARGEST_TOL, allowances, is_within, widest
 from degen.proofs.certificate import Certificate
-from degen.search.elimination import Budget
 from degen.search.witness import OPERATIONS, SearchResult, search_at
 
 # A kink counts as within tol if it lies within this multiple of each variable's error.
@@ -205,7 +205,7 @@ class DenseExamination:
                 problem, mpcc, local.active, lambda branch: search_at(branch, x, budget), budget
             )
         # Where the search identifies the point, the conditions wait for it and cannot be asked.
-        is_regular = not self._needs_search_to_identify and self._is_regular
+        is_regular = not self._needs_search_to_identify and self.is_regular
         return search_around(
             problem, mpcc, local.active, self._x, local.point, self._tol, is_regular=is_regular
         )
@@ -244,7 +244,7 @@ class DenseExamination:
         return self.conditions if self.conditions and self.conditions.is_proved else None
 
     @cached_property
-    def _is_regular(self) -> bool:
+    def is_regular(self) -> bool:
         """Whether floats show a strict minimiser, without a close call, at which a constraint
         qualification holds and the Hessians hardly change within tol.
         """
@@ -292,7 +292,7 @@ class DenseExamination:
             conditions,
             self._search,
             are_conditions_reliable=not self._threshold_calls,
-            is_regular=self._is_regular,
+            is_regular=self.is_regular,
         )
 
     @cached_property

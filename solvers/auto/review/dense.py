@@ -10,7 +10,7 @@ import numpy as np
 from degen.analysis.optimality.squares import without_powers
 from degen.errors import LimitExceeded, Undecided
 from degen.numerics.arrays import Array
-from degen.search.elimination import Budget
+from degen.numerics.elimination import Budget
 from solvers.auto.iterate import Iterate, Phase
 from solvers.auto.log import Part, log_use
 from solvers.auto.review.high_precision import objection_by_descent, objection_near

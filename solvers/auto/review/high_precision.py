@@ -15,9 +15,9 @@ import numpy as np
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, length, max_norm, norm
+from degen.numerics.elimination import Budget
 from degen.numerics.precision import precision
 from degen.search.descent import outward
-from degen.search.elimination import Budget
 from degen.search.trust_region import FeasiblePoint, TrustRegion
 from degen.search.witness import search_near
 from solvers.auto.iterate import Iterate
