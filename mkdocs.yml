@@ -30,6 +30,7 @@ nav:
       - for-modellers.md
       - your-problem.md
       - analysis.md
+      - verdicts.md
       - default-method.md
   - Study the methods:
       - for-researchers.md
