@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult, linprog, milp
 import degen
 from degen import Problem, adapters, bench
 from degen.answers import statuses
-from degen.answers.reading import read_answer
+from degen.answers.reading import MalformedAnswer, read_answer
 from degen.formats.options import parse_options, split_ampl_options, split_at_commas
 from degen.formats.sol import SolFile, read_sol, write_sol
 
@@ -223,3 +223,38 @@ def test_each_way_to_write_options():
     for wrong in (lambda: parse_options(["tol"]), lambda: split_ampl_options("tol")):
         with pytest.raises(ValueError, match="name=value"):
             wrong()
+
+
+def test_a_renamed_sol_file_beside_an_export_in_another_order_is_refused(tmp_path):
+    problem = Problem("a + (b - 5)^2", [], ["(a - 2)^2 <= 1"], name="swapped")
+    adapters.export(problem, tmp_path)
+    with pytest.raises(ValueError, match=r"name it swapped\.sol"):
+        degen.judge(problem, sol_file(tmp_path / "mine.sol", [5, 1], 0))
+
+
+def test_a_field_named_reason_does_not_outrank_the_status():
+    answer = {"x": ELSEWHERE, "status": "Maximum_Iterations_Exceeded", "reason": "CONVERGED"}
+    assert read_answer(LINE, answer).claim == "gave up"
+
+
+class _Raising:
+    x = SOLUTION
+
+    @property
+    def status(self):
+        raise KeyError("no status yet")
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        _Raising(),
+        {"x": [10**400, 0]},
+        {"x": [1j, 0]},
+        {"x": SOLUTION, "mult_g": "many"},
+        {"x": SOLUTION, "solve_result_num": "solved"},
+    ],
+)
+def test_whatever_goes_wrong_in_reading_is_the_answers_fault(answer):
+    with pytest.raises(MalformedAnswer, match="the answer's"):
+        read_answer(LINE, answer)

@@ -63,6 +63,9 @@ def unlucky(problem, x0):
         module.judge_answer = broken_judge if problem.n == 1 else judge_answer
     return lazy(problem, x0)
 
+def cryptic(problem, x0):
+    return {"x": x0, "status": "exit flag 17"}
+
 def trapped(problem, x0):
     return [float(value) for value in degen.get(problem.name).traps[0].x]
 """
@@ -121,6 +124,17 @@ def test_check_reports_its_own_failure_as_its_own(run):
     code, output, _ = run("check", "unlucky", *cases, "--baseline", "b.json")
     assert (code, "Mended" in output) == (2, False)
     assert OWN in output
+
+
+def test_an_unknown_status_is_shown_and_mends_nothing(run):
+    cases = ("-p", "hs32/0", "-j", 1, "--baseline", "b.json")
+    run("check", "lazy", *cases)
+    stored = json.loads(Path("b.json").read_text())
+    Path("b.json").write_text(json.dumps(stored | {"solver": "runs_planted:cryptic"}))
+    code, output, _ = run("check", "cryptic", *cases, "--json")
+    found = json.loads(output)
+    assert (code, found["mended"], len(stored["defects"])) == (0, [], 1)
+    assert [finding["case"] for finding in found["unknown_status"]] == ["hs32/0"]
 
 
 def test_fuzz_reports_its_own_failure_as_its_own(run, counted_clock):

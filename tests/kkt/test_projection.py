@@ -151,3 +151,33 @@ def test_the_least_squares_step_averages_a_conflict_and_skips_what_is_undefined(
         with np.errstate(invalid="ignore"):
             assert_allclose(least_squares_step(A([value, 1]), np.eye(2), 2), [0, -1])
             assert_allclose(least_squares_step(np.ones(2), np.diag([value, 1]), 2), [0, -1])
+
+
+def test_a_least_squares_step_keeps_a_met_equality_and_ignores_a_met_inequality():
+    jacobian = A([[1.0, 1, 0], [1, 0, 0], [0, 0, 1], [0, 1, 1]])
+    assert_allclose(least_squares_step(A([0.0, 2, 0, -1]), jacobian, 1), [-2, 2, 0], atol=1e-14)
+    assert_allclose(least_squares_step(A([-1.0, -2, -1, -1]), jacobian, 1), [0.5, 0.5, 0])
+
+
+@pytest.mark.parametrize("value", [np.inf, -np.inf, np.nan])
+def test_a_least_squares_step_leaves_out_what_is_not_finite(value):
+    with np.errstate(all="ignore"):
+        assert_allclose(least_squares_step(A([1.0, value]), np.eye(2), 2), [-1, 0])
+        assert_allclose(least_squares_step(A([1.0, 1]), np.diag([1, value]), 2), [-1, 0])
+
+
+def test_a_far_inequality_does_not_excuse_inconsistent_equalities():
+    jacobian = A([[1.0, 0], [1, 0], [0, 1]])
+    assert Linearization(A([0.0, 1e-3, -1e9]), jacobian, 2).shortest_step() is None
+    assert Linearization(A([-1.0, -1 - 1e-8, -1]), jacobian, 2).shortest_step() is not None
+
+
+@SEEDS
+def test_the_origin_meets_nearly_dependent_equalities_to_rounding(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(3, 5))
+    rows[2] = rows[0] + 1e-8 * rows[2]
+    values = rows @ rng.normal(size=5)
+    reduction = Reduction(rows, values, 3)
+    assert reduction.basis.shape == (5, 2)
+    assert abs(rows @ reduction.origin + values).max() < 1e-14

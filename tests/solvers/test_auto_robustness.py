@@ -269,3 +269,8 @@ def test_the_scale_of_a_far_start_does_not_pass_a_slope_off_as_rounding(far):
     result = solvers.solve(problem, [far, 1])
     assert result.success
     assert degen.assess(problem, result.x).verdict
+
+
+@pytest.mark.parametrize("objective", ["log(x^2)", "1e-13*log(x^2)", "-1/x^2", "-1e-30/x^2"])
+def test_a_pole_is_no_solution_in_any_units(objective):
+    assert not solvers.solve(Problem(objective), [1.0]).status.is_solved
