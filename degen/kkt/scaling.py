@@ -112,10 +112,12 @@ def equilibrate(gradients: Array, hessians: SparseHessians) -> tuple[Array, Arra
 def function_sizes(gradients: Array, hessians: SparseHessians, variable_scales: Array) -> Array:
     """A scaling factor for each function: its largest first derivative in the scaled variables.
 
-    Where the gradient vanishes it is the largest second derivative, and else 1.
+    Where the gradient vanishes it is the largest second derivative, and else 1. It is never so
+    small that a division by it could overflow.
     """
     first = abs(gradients * variable_scales).max(axis=1)
     scaled = hessians.scaled(np.ones(len(gradients)), variable_scales)
     second = np.zeros(len(gradients))
     np.maximum.at(second, scaled.functions, abs(scaled.values))
-    return scaling_factors(np.where(first > 0, first, second))
+    least = np.maximum(second * 2.0**-_LARGEST_EXPONENT, np.finfo(float).tiny)
+    return np.maximum(scaling_factors(np.where(first > 0, first, second)), scaling_factors(least))

@@ -105,3 +105,10 @@ def test_the_report_states_the_proof(cli, tmp_path):
     words = ("analyze", "p.toml", "--at", "0.69314718")
     assert "Proof: ball arithmetic shows that a box" in cli(*words)[1]
     assert '"radius"' in json.dumps(json.loads(cli(*words, "--json")[1]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_derivatives_at_the_edge_of_underflow_raise_nothing(seed):
+    problem = Problem("(" + "*".join(f"v{i}" for i in range(20)) + ")^2")
+    x = np.random.default_rng(seed).uniform(-1e-8, 1e-8, 20) * 10 ** (seed / 8)
+    assert degen.analyze(problem, x).verdict.answer != "no"

@@ -175,8 +175,10 @@ class Exact(Arithmetic):
                 rest[pivot] += rest[other]
                 rest[:, pivot] += rest[:, other]
             signs.append(self.sign(rest[pivot, pivot]))
-            rest = rest - np.outer(rest[pivot], rest[pivot] / rest[pivot, pivot])
-            rest = self.array(np.delete(np.delete(rest, pivot, 0), pivot, 1))
+            reached = np.flatnonzero([entry != 0 for entry in rest[pivot]])
+            row, block = rest[pivot, reached], np.ix_(reached, reached)
+            rest[block] = self.array(rest[block] - np.outer(row, row / rest[pivot, pivot]))
+            rest = np.delete(np.delete(rest, pivot, 0), pivot, 1)
         return signs.count(-1), len(rest), signs.count(1)
 
     def singular_shifts(self, base: Matrix, change: Matrix) -> list[Any]:
@@ -237,6 +239,8 @@ class Rounded(Arithmetic):
         return solution if self.is_zero((matrix @ solution - right) / size) else None
 
     def inertia(self, symmetric: Matrix) -> tuple[int, int, int]:
+        if not np.isfinite(symmetric).all():
+            raise Undecided("the curvature overflows")
         values = np.linalg.eigvalsh(symmetric)
         signs = self.signs(values / max(1, np.abs(values).max(initial=0))).tolist()
         return signs.count(-1), signs.count(0), signs.count(1)

@@ -39,6 +39,13 @@ def _lowest_on_simplex(arithmetic: Arithmetic, form: Matrix) -> Matrix | None:
     return lowest
 
 
+def _nonpositive_vector(arithmetic: Arithmetic, form: Matrix) -> Matrix:
+    """For a form that is not positive definite: a null vector, or else the lowest eigenvector."""
+    if not arithmetic.inertia(form)[0] and (kernel := arithmetic.nullspace(form)).size:
+        return kernel[:, 0]
+    return arithmetic.from_floats(np.linalg.eigh(form.astype(float))[1][:, 0])
+
+
 class CriticalCone:
     """The directions d with J_i d = 0 for the strongly active constraints, which include the
     equalities, and J_i d <= 0 for the weakly active ones.
@@ -83,6 +90,8 @@ class CriticalCone:
         form = self.local.reduced_hessian(y, self.tangents, arithmetic, objective_weight)
         if arithmetic.is_positive_definite(form):
             return None
+        if not len(self._inequalities):
+            return arithmetic.array(self.tangents @ _nonpositive_vector(arithmetic, form))
         cone = self.within(self.tangents)
 
         def coordinates(vectors: list[Matrix]) -> Matrix:
@@ -91,7 +100,7 @@ class CriticalCone:
         lines = coordinates(cone.lines)
         on_lines = lines @ form @ lines.T
         if arithmetic.inertia(on_lines)[0]:
-            lowest = arithmetic.from_floats(np.linalg.eigh(on_lines.astype(float))[1][:, 0])
+            lowest = _nonpositive_vector(arithmetic, on_lines)
             return arithmetic.array(self.tangents @ (lowest @ lines))
         rays, flat = coordinates(cone.rays), arithmetic.nullspace(on_lines).T @ lines
         coupling = arithmetic.array(flat @ form @ rays.T)

@@ -205,7 +205,8 @@ class LocalDerivatives:
             return arithmetic.zeros(0, 0)
         if not arithmetic.is_zero(basis[list(self.nonsmooth_variables)]):
             raise Undecided("a second derivative is not finite here")
-        return arithmetic.array(basis.T @ self.hessian(y, arithmetic, objective_weight) @ basis)
+        hessian = self.hessian(y, arithmetic, objective_weight)
+        return arithmetic.array(_product(basis.T, _product(hessian, basis)))
 
     def tangents(self, rows: Iterable[int], arithmetic: Arithmetic) -> Matrix:
         """A basis of the null space of these constraints' gradients; orthonormal when rounded."""
@@ -231,6 +232,16 @@ class LocalDerivatives:
         )
         weights = np.concatenate([arithmetic.array([1]), y])
         return arithmetic.array(change.scaled(1 / sizes, lengths).weighted(weights))
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    """The matrix product. In exact numbers it skips the zeros of ``left``, which are the most."""
+    if left.dtype != object:
+        return left @ right
+    result = np.full((len(left), right.shape[1]), sympy.S.Zero, dtype=object)
+    for i, k in zip(*np.nonzero(left), strict=True):
+        result[i] += left[i, k] * right[k]
+    return result
 
 
 def _is_real(value: Any) -> bool:
