@@ -36,7 +36,7 @@ from degen.analysis.multipliers.two_regularity import (
 )
 from degen.analysis.optimality.examination import DenseExamination
 from degen.analysis.optimality.uniqueness import Flatness
-from degen.analysis.optimality.verdict import Verdict
+from degen.analysis.optimality.verdict import Verdict, for_a_maximum
 from degen.analysis.point.derivatives import LocalDerivatives, read_vector
 from degen.errors import LimitExceeded, Undecided
 from degen.model.problem import Problem
@@ -170,6 +170,8 @@ class Analysis:
             listed = Verdict("yes", "it is among the known solutions", is_proved=True)
             return self._examination.proof_of_minimum() or listed
         verdict, outcome = self._examination.verdict, self._given.outcome
+        if self._given.maximize:
+            verdict = replace(verdict, reason=for_a_maximum(verdict.reason))
         if verdict and not verdict.is_proved and outcome not in (None, "solvable"):
             return Verdict("undecided", f"{verdict.reason}, but the problem's outcome is {outcome}")
         if (missed := self.missed_solution) is None:

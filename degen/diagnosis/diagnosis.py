@@ -53,7 +53,7 @@ def _verdict(analysis: Analysis) -> list[str]:
         entries = wording.listed([f"{names[j]} = {witness[j].item()!r}" for j in moved])
         lines.append(f"The witness has {entries}; --json gives it in full.")
         if verdict.is_witness_verified:
-            lines.append("Ball arithmetic confirms that it is feasible and lower.")
+            lines.append("Ball arithmetic confirms that it is feasible and better.")
     if analysis.missed_solution:
         lines.append("What follows is about that solution.")
     return lines

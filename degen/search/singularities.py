@@ -5,13 +5,13 @@ from __future__ import annotations
 from decimal import Decimal
 
 from degen.model.operations import ELEMENTARY
-from degen.numerics.elimination import ONE, negligible
+from degen.numerics.elimination import ONE, ZERO, negligible
 from degen.search.trust_region import TrustRegion
 
 # A term is resolved if it is this many times larger than what is taken for rounding.
 _HEADROOM = Decimal("1e20")
 # Continuity is tested at this fraction of the radius,
-_CLOSE_BY = Decimal("1e-30")
+_CLOSE_BY = Decimal("1e-12")
 # where each function must have come this many times closer to its value than at the full radius.
 _APPROACH = 2
 
@@ -23,7 +23,12 @@ def underflows(region: TrustRegion) -> bool:
     formulas are traced at points in general position, where nothing is small by cancellation.
     """
     program, elementary = region.problem.evaluator.program(0), set(ELEMENTARY.values())
-    one, other = (program.trace("decimal", region.sample(size)) for size in (ONE, ONE / 2))
+    points = [list(region.sample(size)) for size in (ONE, ONE / 2)]
+    for j, (here, there) in enumerate(zip(*points, strict=True)):
+        # A variable that its bounds fix at 0 is kept a hair off them, which is no underflow.
+        if here == there and abs(here) < negligible():
+            points[0][j] = points[1][j] = ZERO
+    one, other = (program.trace("decimal", point) for point in points)
     sizes = []
     for slot, operation, arguments in program.steps:
         if one[slot] != other[slot]:

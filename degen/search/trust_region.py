@@ -48,6 +48,8 @@ _CALL_COST = 50
 _OVERHEAD = 200
 # A float point lies on a constraint if a move by this fraction of its size would put it there.
 _FLOAT_ROUNDING = 64 * EPSILON
+# If no feasible point is found from it, it is rounded to these numbers of decimals.
+_ROUNDED_DECIMALS = (12, 7)
 
 
 @dataclass(frozen=True)
@@ -240,12 +242,18 @@ class TrustRegion:
         return [i for i in rows if -values[i] <= reach * largest(gradients[i]) + self.noise[i]]
 
     def enter(self, x: Array) -> FeasiblePoint | None:
-        """A feasible point beside a float one, if possible on the inequalities that it seems to lie
-        on.
+        """A feasible point beside a float one, if possible on the inequalities that it is on.
+
+        Where the constraints leave only an isolated point, Newton's method may fail to reach it. It
+        often has few digits, so x is also tried rounded.
         """
-        point = [Decimal(value) for value in x.tolist()]
         rounding = Decimal(_FLOAT_ROUNDING * abs(x).max())
-        return self.restore(point, self.touching(point, rounding)) or self.restore(point)
+        points = [[Decimal(value) for value in x.tolist()]]
+        points += [[Decimal(f"{value:.{d}f}") for value in x.tolist()] for d in _ROUNDED_DECIMALS]
+        for point in dict.fromkeys(map(tuple, points)):
+            if found := self.restore(point, self.touching(point, rounding)) or self.restore(point):
+                return found
+        return None
 
     def moved(self, x: Coordinates, step: SparseVector, length: Decimal = ONE) -> Coordinates:
         return [v + length * step[j] * self.units[j] if j in step else v for j, v in enumerate(x)]

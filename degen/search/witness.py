@@ -26,7 +26,7 @@ from degen.numerics.elimination import ONE, Budget
 from degen.numerics.precision import precision
 from degen.numerics.rank import EPSILON
 from degen.numerics.tolerance import allowances, is_within
-from degen.search.descent import descend, lower_estimate, outward, upper_estimate
+from degen.search.descent import descend, has_converged, lower_estimate, outward, upper_estimate
 from degen.search.probes import Probes
 from degen.search.singularities import is_at_a_pole, underflows
 from degen.search.trust_region import FeasiblePoint, TrustRegion
@@ -63,6 +63,10 @@ _LEAST_RANGE = 4
 _ENTRY_RADIUS = 1000
 # Descent and the probes take turns at most this often.
 _MOST_ROUNDS = 6
+# A descent has come to rest if a second one gains less than this fraction of what it gained,
+_SHRINKING = Decimal("1e-3")
+# or at most this many roundings.
+_ROUNDINGS = 1000
 _NOT_CONVERGED = "the search for a lower point did not converge"
 
 
@@ -166,6 +170,25 @@ def _search_at_center(region: TrustRegion) -> SearchResult:
     return _confirmed(*_descend_outward(region, found), point)
 
 
+def _require_settled(region: TrustRegion, start: FeasiblePoint, end: FeasiblePoint) -> None:
+    """Toward a minimiser the gains shrink. Toward a pole a second descent gains as much again."""
+    if has_converged(region, end):
+        return
+    gain = end.value - descend(region, end).value
+    if gain > _SHRINKING * (start.value - end.value) + _ROUNDINGS * region.noise[0]:
+        raise Undecided("descent does not come to rest, as beside a pole")
+
+
+def _minimiser_from(region: TrustRegion, start: FeasiblePoint) -> SearchResult | None:
+    """The minimiser at which descent from here comes to rest inside the ball, if it does."""
+    end = descend(region, start, to_the_boundary=True)
+    is_inside = region.boundary not in end.working_set
+    if is_inside and isinstance(found := _probed(region, end), SearchResult):
+        _require_settled(region, start, end)
+        return found
+    return None
+
+
 def _search_within_tol(region: TrustRegion, start: Array, x: Array, tol: float) -> SearchResult:
     """Descend from ``start``, and compare the end with the lowest point within tol of x.
 
@@ -181,15 +204,17 @@ def _search_within_tol(region: TrustRegion, start: Array, x: Array, tol: float) 
         if not is_near and region.distance(end.x) > region.radius:
             lowest = _lowest_within(region, [*inner, end], upper_estimate(outer, end))
             if upper_estimate(outer, end) < lower_estimate(region, lowest):
-                return _confirmed(outer, end, lowest)
+                # A hill or an infeasible gap may part the witness from a minimiser within tol.
+                return _minimiser_from(region, lowest) or _confirmed(outer, end, lowest)
             # In a level valley, descent may end further off than it had to.
             inside = descend(region, lowest)
             is_as_low = lower_estimate(region, inside) <= upper_estimate(outer, end)
             if outer.boundary in end.working_set or not is_as_low:
                 raise Undecided(_NOT_CONVERGED)
-            end = inside
+            outer, end = region, inside
         found = _probed(region, end)
         if isinstance(found, SearchResult):
+            _require_settled(outer, point, end)
             return found
         point, inner = found, [end, found]
     raise Undecided(_NOT_CONVERGED)
@@ -205,10 +230,9 @@ def _in_enough_digits(
     with precision(digits):
         region = make_region()
         result = search(region)
-        # A quadratic problem has no high orders to hide a slope in.
-        if result.witness or region.problem.evaluator.is_quadratic.all():
-            return result
-        if not (result.is_level or underflows(region)):
+        # A quadratic problem has no high orders in which a slope could hide.
+        may_hide = result.is_level and not region.problem.evaluator.is_quadratic.all()
+        if result.witness or not (may_hide or underflows(region)):
             return result
     with precision(_FINER * digits):
         region = make_region()

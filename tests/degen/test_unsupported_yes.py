@@ -112,3 +112,53 @@ def test_derivatives_at_the_edge_of_underflow_raise_nothing(seed):
     problem = Problem("(" + "*".join(f"v{i}" for i in range(20)) + ")^2")
     x = np.random.default_rng(seed).uniform(-1e-8, 1e-8, 20) * 10 ** (seed / 8)
     assert degen.analyze(problem, x).verdict.answer != "no"
+
+
+@pytest.mark.parametrize(
+    "objective", ["1/u", "-1/u^2", "log(u^2)", "u^2 - 1e-14/u^2", "-log(-log(u^2))"]
+)
+def test_a_pole_within_tol_is_no_solution(objective):
+    assert degen.analyze(Problem(objective), [-2e-7]).verdict.answer != "yes"
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem("-u", [], ["v >= 0", "v + u^3*(1 - 2e5*u) <= 0"]),
+        Problem("u", ["u^2*(3e4*u + 1) = 0"]),
+        Problem("u", [], ["u^3*(u + 1e-5) >= 0"]),
+    ],
+)
+def test_a_lower_point_beyond_an_infeasible_gap_refutes_nothing(problem):
+    assert degen.analyze(problem, np.zeros(problem.n)).verdict.answer == "yes"
+
+
+@pytest.mark.parametrize(
+    ("problem", "x"),
+    [
+        (Problem("u^2", [], ["log(u - 1e-7) <= 0"]), [5e-7]),
+        (Problem("u^2 + v^2", ["u + v = 0", "u + v = 1e-13"]), [0, 0]),
+        (Problem("u^2 + (v - 1)^2", [], ["u >= 0", "v >= 0", "u*v <= -1e-15"]), [0, 1]),
+    ],
+)
+def test_no_yes_where_a_problem_is_too_large_to_be_checked(problem, x, monkeypatch):
+    monkeypatch.setattr("degen.certify.MOST_NODES", 0)
+    monkeypatch.setattr("degen.analysis.analysis.MAX_VARIABLES", 0)
+    assert degen.analyze(problem, np.array(x, dtype=float)).verdict.answer != "yes"
+
+
+def test_a_constant_that_underflows_still_counts():
+    assert degen.analyze(Problem("u^2 - exp(-800)*v^2"), [0.0, 0.0]).verdict.answer == "no"
+    assert degen.analyze(Problem("(u - 1000)^2 + tanh(u)"), [1000]).verdict.answer != "yes"
+
+
+def test_an_isolated_feasible_point_is_found_from_beside_it():
+    rows = ["u*v - 2*u + 2*v", "u^2 + u*v"], ["v >= 0", "v <= 0", "v^2 + 2*v >= 0"]
+    assert degen.analyze(Problem("u^2 + u + v^2 - v", *rows), [9e-8, -4e-8]).verdict
+
+
+def test_the_reason_speaks_of_a_maximum(tmp_path):
+    (tmp_path / "p.toml").write_text('maximize = "u^2 - v^2"\n')
+    reason = degen.analyze(degen.load(tmp_path / "p.toml"), [0, 0]).verdict.reason
+    assert "curves upward" in reason
+    assert "is higher by" in reason

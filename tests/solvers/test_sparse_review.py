@@ -104,3 +104,17 @@ def test_the_review_needs_no_formulas():
         method=solvers.minimize,
     )
     assert result.fun == pytest.approx(-1 / 3)
+
+
+@pytest.mark.parametrize(
+    ("problem", "start"),
+    [
+        (Problem("exp(-u)"), [800]),
+        (Problem("1 - tanh(u)"), [25]),
+        (Problem("s^4 + t^4 + u^4 + v^4 - 4.1*s*t*u*v"), [0, 0, 0, 0]),
+        (Problem("u^2 + v/1e10"), [1, 1]),
+    ],
+)
+def test_no_success_where_floats_see_no_descent(problem, start):
+    assert not solvers.solve(problem, start).success
+    assert not solved_at_size(problem, start, [Padding(420, None, has_equations=False)])[0].success

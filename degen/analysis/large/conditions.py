@@ -1,4 +1,4 @@
-"""Two tests that a "yes" at a large point needs, and that no choice of units may pass.
+"""The tests that a "yes" at a large point needs, and that no choice of units may pass.
 
 Newton's method stops at a residual that is small beside the largest term of the whole problem. A
 slope of 1e-6 in one variable can hide there behind a curvature of 1e14 in another.
@@ -6,11 +6,15 @@ slope of 1e-6 in one variable can hide there behind a curvature of 1e14 in anoth
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from degen.analysis.large.refinement import SparseRefinement, is_definite
 from degen.analysis.optimality.squares import is_sum_of_convex_terms
+from degen.certify.combinations import combinations
 from degen.kkt.measures import constraint_terms
+from degen.model.problem import Problem
 from degen.numerics.rank import EPSILON
 
 # A constraint holds if its value is below this fraction of its terms, as in the dense analysis
@@ -43,6 +47,18 @@ def is_kkt_point_to_rounding(refined: SparseRefinement) -> bool:
     largest = np.zeros(groups.max() + 1)
     np.maximum.at(largest, groups, terms)
     return bool((abs(gradient + y @ jacobian) <= _STATIONARY * largest[groups]).all())
+
+
+def is_exactly_dependent(problem: Problem, rows: Sequence[int]) -> bool:
+    """Whether some combination of these constraints' formulas is 0, with its constant."""
+    found = combinations(problem, rows[:-1], rows[-1:])
+    if not found:
+        return False
+    formulas = problem.evaluator.formulas
+    terms = [(w, formulas.roots[i + 1]) for w, i in zip(found[0].weights, found[0].of, strict=True)]
+    return (
+        formulas.graph.value(formulas.graph.sum([*terms, (-1, formulas.roots[rows[-1] + 1])])) == 0
+    )
 
 
 def is_convex_quadratic_program(refined: SparseRefinement) -> bool:

@@ -20,7 +20,11 @@ import numpy as np
 
 from degen.analysis.complementarity.mpcc import Stationarity
 from degen.analysis.complementarity.pairs import PairFinder
-from degen.analysis.large.conditions import is_convex_quadratic_program, is_kkt_point_to_rounding
+from degen.analysis.large.conditions import (
+    is_convex_quadratic_program,
+    is_exactly_dependent,
+    is_kkt_point_to_rounding,
+)
 from degen.analysis.large.dependence import dependent_sets, nearly_dependent
 from degen.analysis.large.multipliers import LargeMultipliers
 from degen.analysis.large.pairs import LargeComplementarity
@@ -189,6 +193,8 @@ class LargeExamination:
         errors = _REFINED_ERROR * np.maximum(abs(point), 1)
         change = abs(problem.jacobian(point, sparse=True)) @ errors
         values = problem.constraints(point)
+        if not np.isfinite(values.sum() + problem.objective(point)):
+            return False
         is_zero = abs(values) <= change + _REFINED_ERROR**2 * self._hessian_norms
         if not is_zero[list(self._products)].all():
             return False
@@ -307,6 +313,16 @@ class LargeExamination:
     def proof_of_minimum(self) -> None:
         """None, since the proof takes factorizations that a known minimiser does not need."""
 
+    def _has_consistent_constraints(self) -> bool:
+        """Whether a point that meets the constraints to rounding has a feasible one beside it.
+
+        That is so under MFCQ, and where dependent constraints are exact combinations of each other.
+        """
+        sets = [
+            members for members in self.dependent_basis if self._products.keys().isdisjoint(members)
+        ]
+        return all(is_exactly_dependent(self.problem, members) for members in sets) or self.mfcq
+
     def _conditions(self) -> Verdict:
         """What the sufficient conditions say of the refined point, in floats; never "no"."""
         refined = self._refined
@@ -316,6 +332,8 @@ class LargeExamination:
             return Verdict("undecided", why)
         if self._reduced or not is_kkt_point_to_rounding(refined):
             return Verdict("undecided", "floats do not show a regular stationary point")
+        if not self._has_consistent_constraints():
+            return Verdict("undecided", "floats cannot show that the dependent constraints agree")
         if refined.satisfies_sosc(self._tol, self._nearly_vanishes):
             return Verdict("yes", SOSC_HOLDS, is_strict=True)
         if is_convex_quadratic_program(refined):
@@ -350,8 +368,8 @@ class LargeExamination:
             if kinks := find_kinks(problem.evaluator, x, box, roots_only=True):
                 return Verdict("undecided", f"{kinks[0][1]} has a kink within tol")
         conditions, is_regular = self._conditions_of_any_form, self.is_regular
-        if is_regular and not is_certifiable(problem):
-            # The work that the search gets at a regular point would not even set it up.
+        if conditions.is_strict and not is_certifiable(problem):
+            # Such a minimiser survives any change of the size of rounding.
             return conditions
         search = search_around(
             problem, self.mpcc, self.active, x, self.point, tol, is_regular=is_regular

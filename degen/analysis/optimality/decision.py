@@ -30,8 +30,10 @@ from degen.numerics.tolerance import widest
 from degen.proofs.certificate import Certificate, Outcome
 from degen.search.witness import OPERATIONS, NoFeasiblePoint, SearchResult, search_near
 
-# A search that only checks a regular point gets this many times less work.
-_LESS_WORK = 12
+# A search that only checks a regular point gets this many operations, which is about a second,
+_CHECKING_OPERATIONS = 1_000_000
+# or this many for each node of the formulas, which is enough to find a slope that floats have lost.
+_OPERATIONS_PER_NODE = 200
 # A constant of this many digits was probably rounded.
 _ROUNDED_DIGITS = 14
 # Such constants change a scaled gradient by up to this.
@@ -80,7 +82,9 @@ def search_around(
     is_regular: bool,
 ) -> SearchResult:
     """The search within tol of the float point x, from the nearly feasible point ``start``."""
-    budget = Budget(OPERATIONS // _LESS_WORK if is_regular else OPERATIONS)
+    size = len(problem.evaluator.formulas.graph.nodes)
+    to_check = min(max(_CHECKING_OPERATIONS, _OPERATIONS_PER_NODE * size), OPERATIONS)
+    budget = Budget(to_check if is_regular else OPERATIONS)
 
     def search(branch: Problem) -> SearchResult:
         return search_near(branch, x, start, tol, budget)
@@ -125,7 +129,7 @@ def _describe_witness(problem: Problem, x: Array, result: SearchResult) -> str:
         mpmath.nstr(v, 2, min_fixed=0, max_fixed=0) for v in (result.gain, mpmath.norm(move))
     )
     return (
-        f"the objective is {'higher' if problem.maximize else 'lower'} by {gain} at a feasible "
+        f"the objective is lower by {gain} at a feasible "
         f"point {distance} away, in the direction {', '.join(named)}{more}"
     )
 

@@ -32,7 +32,7 @@ from degen.analysis.point.derivatives import (
 )
 from degen.analysis.point.identification import Identification, identify
 from degen.certify import certify_minimiser
-from degen.errors import LimitExceeded, NotSmooth
+from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
@@ -259,6 +259,11 @@ class DenseExamination:
         with np.errstate(all="ignore"):
             return candidate.refined.derivatives.has_steady_hessians(candidate.tol, local)
 
+    def _has_decided_stationarity(self) -> bool:
+        with contextlib.suppress(Undecided):
+            return self.local.kkt_multipliers.is_empty in (True, False)
+        return False
+
     def _verdict_at_a_kink(self) -> Verdict:
         """Derivatives prove nothing beside a kink, so only a clearly lower point decides."""
         undecided, search = Verdict("undecided", self._kink), self._search
@@ -283,6 +288,9 @@ class DenseExamination:
         if self.violated or (self._initial and self._initial.is_tol_too_large):
             return conditions
         if conditions and conditions.is_proved:
+            return conditions
+        if self.is_exact and not self._search.witness and not self._has_decided_stationarity():
+            # The search cannot tell x from a minimiser that is closer than any of its probes.
             return conditions
         if self._threshold_calls and self._search.obstacle:
             conditions = Verdict("undecided", self._threshold_calls[0].text)

@@ -11,6 +11,21 @@ NOT_FEASIBLE = "it is not feasible"
 SOSC_HOLDS = "the second-order sufficient condition holds"
 GLOBALLY_LEAST = "it is feasible, and the objective can be no lower anywhere"
 
+# The reasons are written for a minimum, and these phrases change for a problem that maximises.
+_FOR_A_MAXIMUM = {
+    "curves downward": "curves upward",
+    "leads downhill": "leads uphill",
+    "is lower by": "is higher by",
+    "no lower ": "no higher ",
+    "a lower point": "a higher point",
+}
+
+
+def for_a_maximum(reason: str) -> str:
+    for phrase, opposite in _FOR_A_MAXIMUM.items():
+        reason = reason.replace(phrase, opposite)
+    return reason
+
 
 @dataclass(frozen=True)
 class Verdict:

@@ -23,6 +23,13 @@ from solvers.auto.unbounded import has_run_away
 from solvers.core.point import Point
 
 
+def _has_a_bare_slope(iterate: Iterate) -> bool:
+    """Whether the objective has a slope, however small, that no constraint or curvature opposes."""
+    point = iterate.point
+    is_unopposed = ~(point.y[:, None] * point.jacobian).any(axis=0) & ~point.hessian.any(axis=0)
+    return bool(point.gradient[is_unopposed].any())
+
+
 class DenseReviewer(Reviewer):
     """All results of one dense path share one budget of high-precision work.
 
@@ -62,7 +69,7 @@ class DenseReviewer(Reviewer):
             return None
         # A quadratic problem has no higher orders in which a descent could hide.
         is_quadratic = problem is not None and bool(problem.evaluator.is_quadratic.all())
-        second_order_suffices = is_stationary and is_quadratic
+        second_order_suffices = is_stationary and is_quadratic and not _has_a_bare_slope(iterate)
         flat_directions = FlatDirections(iterate, only_negative=second_order_suffices)
         if is_stationary and not flat_directions.exist:
             return None

@@ -43,6 +43,8 @@ class HighPrecisionOptions:
     search_tolerance: float = 1e-6
     # The search near each stationary point may take this many operations, a quarter of a second.
     search_operations: int = 300_000
+    # On the sparse path it may take this many, which is enough for about 2,000 variables.
+    sparse_search_operations: int = 1_500_000
     # Following descents outward may take this many in all, which is some seconds.
     descent_operations: int = 4_000_000
     # A descent is followed with this many digits.
@@ -63,6 +65,10 @@ class ValueFunctionOptions:
     curvature, and distances are in the variables' own scales.
     """
 
+    # A variable takes part in a flat direction if it moves by this fraction of the largest move.
+    least_part: float = 1e-3
+    # The search on the formulas follows the samples if at most this many variables take part.
+    most_searched: int = 30
     # A multiplier below this fraction of the objective's gradient may be 0.
     weak_multiplier: float = 1e-6
     # A curvature below this may be 0. It is that of a cubic where the local phase leaves one.

@@ -1,13 +1,21 @@
-"""The review on the sparse path, which samples the value function along flat directions."""
+"""The review on the sparse path, which samples the value function along flat directions.
+
+If few variables are flat and the samples find nothing, the search on the formulas follows.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Callable
 
 import numpy as np
 
+from degen.errors import LimitExceeded, Undecided
+from degen.model.problem import Problem
 from degen.numerics.arrays import Array, max_norm
+from degen.numerics.elimination import Budget
+from degen.search.witness import search_near
 from solvers.auto.interior.barrier import Barrier
 from solvers.auto.iterate import Phase
 from solvers.auto.options import Options
@@ -58,13 +66,29 @@ class SparseReviewer(Reviewer):
         if is_qp and result.is_minimum:
             return None
         function = ValueFunction(form, barrier.matrix, result.point)
+        options, moving = self._own.value_function, 0
         for direction in function.directions():
+            # The last direction is drawn at random, and so moves every flat variable.
+            moving = np.count_nonzero(abs(direction) > options.least_part * max_norm(direction))
             origin = function.sample(result.point.x, direction)
             if origin is None:
                 continue
             for sign in (1, -1):
                 if found := self._along(function, origin, sign * direction):
                     return found
+        is_few = 0 < moving <= options.most_searched
+        if problem is None or not (is_few and result.status.is_stationary):
+            return None
+        return self._by_the_search(problem, result.point.x)
+
+    def _by_the_search(self, problem: Problem, x: Array) -> Objection | None:
+        """The dense path's search on the formulas, which sees narrow descents and no underflow."""
+        options = self._own.high_precision
+        with contextlib.suppress(LimitExceeded, Undecided):
+            budget = Budget(options.sparse_search_operations)
+            found = search_near(problem, x, x, options.search_tolerance, budget)
+            if found.witness and not found.is_at_rest:
+                return Objection(np.array(found.witness, dtype=float))
         return None
 
     def _along(self, function: ValueFunction, origin: Sample, direction: Array) -> Objection | None:
