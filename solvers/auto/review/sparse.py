@@ -69,7 +69,7 @@ class SparseReviewer(Reviewer):
         options, moving = self._own.value_function, 0
         for direction in function.directions():
             # The last direction is drawn at random, and so moves every flat variable.
-            moving = np.count_nonzero(abs(direction) > options.least_part * max_norm(direction))
+            moving = int((abs(direction) > options.least_part * max_norm(direction)).sum())
             origin = function.sample(result.point.x, direction)
             if origin is None:
                 continue
