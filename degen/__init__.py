@@ -1,6 +1,10 @@
 """Degenerate nonlinear programs with exact derivatives and exactly known facts."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from degen.analysis import Analysis, Verdict, analyze
+from degen.answers.contract import contract
 from degen.collection import get, names, problems
 from degen.collection.disguises import disguise
 from degen.collection.families import families, family
@@ -21,7 +25,8 @@ from degen.errors import (
 )
 from degen.formats.loading import load
 from degen.judging.assessment import Assessment, assess
-from degen.judging.judgement import Judgement, judge
+from degen.judging.judgement import judge
+from degen.judging.kinds import Judgement
 from degen.model.problem import Problem
 from degen.model.solution_sets import Trap
 
@@ -44,6 +49,7 @@ __all__ = [
     "Verdict",
     "analyze",
     "assess",
+    "contract",
     "diagnose",
     "disguise",
     "families",
@@ -59,3 +65,11 @@ __all__ = [
     "random_quadratic",
     "random_start",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        """``degen.adapters`` is loaded on first use, so that ``import degen`` stays quick."""
+        if name == "adapters":
+            return importlib.import_module("degen.adapters")
+        raise AttributeError(f"module 'degen' has no attribute {name!r}")

@@ -62,3 +62,19 @@ class FormulaWarning(UserWarning):
 
 class Declined(ValueError, NotImplementedError):
     """A solver does not take this kind of problem. `degen check` counts that as skipped."""
+
+
+class NotExpressible(ValueError):
+    """The target library has no way to state this problem."""
+
+
+class Crashed(Exception):
+    """A solver's own process ended without an answer."""
+
+
+class OwnFailure(Exception):
+    """degen failed in work of its own that it does in the middle of a solver's call."""
+
+
+class WrapperMistake(ValueError):
+    """The function around a solver is wrong, so that nothing can be said about the solver."""

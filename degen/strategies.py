@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,7 +12,8 @@ from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
 from degen import collection
-from degen.collection import convex, moves
+from degen.answers.contract import declared
+from degen.collection import moves, recipes
 from degen.collection.disguises import disguise
 from degen.collection.moves import Transformed
 from degen.collection.planted import Kind, Planted, planted_problem
@@ -29,6 +31,7 @@ __all__ = [
     "convex_programs",
     "planted_problems",
     "problems",
+    "programs",
     "random_quadratics",
     "starts_near_critical",
     "starts_near_solution",
@@ -146,7 +149,7 @@ def convex_programs(
     max_n: int = 4,
     max_rows: int = 4,
     max_moves: int = 3,
-    outcomes: Sequence[str] = convex.OUTCOMES,
+    outcomes: Sequence[str] = recipes.OUTCOMES,
 ) -> Problem:
     """Convex programs with a planted answer, after moves that keep it and trouble solvers.
 
@@ -169,28 +172,38 @@ def convex_programs(
     hypothesis.strategies.SearchStrategy
         It draws a `degen.Problem`.
     """
-    for outcome in set(outcomes) - set(convex.OUTCOMES):
-        raise UnknownName("outcome", outcome, convex.OUTCOMES)
-    # All draws have a fixed size, so that shrinking one never changes the meaning of another.
-    small, place = st.integers(-3, 3), st.integers(0, 5)
+    for outcome in set(outcomes) - set(recipes.OUTCOMES):
+        raise UnknownName("outcome", outcome, recipes.OUTCOMES)
     extra_chances = ["solvable"] * _EXTRA_SOLVABLE if "solvable" in outcomes else []
-    outcome = draw(st.sampled_from([*outcomes, *extra_chances]))
-    # A variable is kept unless its draw is 0. An unbounded program gets one more of its own.
-    chosen = draw(st.tuples(*[st.integers(0, 3)] * max_n))
-    most = max_n - 1 if outcome == "unbounded" else max_n
-    kept = [j for j in range(max_n) if chosen[j]][:most] or [0]
+    menu = replace(
+        recipes.SEPARABLE,
+        max_n=max_n,
+        max_rows=max_rows,
+        max_moves=max_moves,
+        outcomes=(*outcomes, *extra_chances),
+    )
+    return recipes.draw_recipe(lambda k: draw(st.integers(0, k - 1)), menu).problem("convex")
 
-    def of_the_kept(entries: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(entries[j] for j in kept)
 
-    vectors = st.tuples(*[small] * max_n).map(of_the_kept)
-    row = st.tuples(st.sampled_from(("none", "equality", *convex.ROW_KINDS)), vectors, small)
-    rows = tuple(r for r in draw(st.tuples(*[row] * max_rows)) if r[0] != "none")
-    move = st.tuples(st.sampled_from(list(convex.MOVES)), place, place, small)
-    moves = draw(st.tuples(*[move] * max_moves))
-    curvatures = of_the_kept(draw(st.tuples(*[st.sampled_from([1, 2, 3, 1, 1, 0])] * max_n)))
-    solution, start, kind = draw(vectors), draw(vectors), draw(st.sampled_from(convex.STARTS))
-    return convex.Recipe(solution, curvatures, rows, moves, start, kind, outcome).problem()
+@st.composite
+def programs(draw: st.DrawFn, *, takes: str = "NLP") -> Problem:
+    """The small programs of ``degen fuzz``, each with a planted answer.
+
+    Beyond `convex_programs`, they have coupled Hessians, nonlinear equalities, nonconvex
+    objectives, critical multipliers and complementarity pairs.
+
+    Parameters
+    ----------
+    takes : str, optional
+        The class of problems, as `degen.contract` names it.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It draws a `degen.Problem` with a ``start`` and an ``outcome``.
+    """
+    menu = draw(st.sampled_from(recipes.menus(declared(takes=takes).takes)))
+    return recipes.draw_recipe(lambda k: draw(st.integers(0, k - 1)), menu).problem("program")
 
 
 def _moves(

@@ -2,35 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import functools
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from degen import collection
 from degen.analysis import DEFAULT_TOL
-from degen.checking.cases import all_cases
+from degen.answers.contract import contract_of
+from degen.answers.statuses import SCIPY_IGNORES_CONSTRAINTS
+from degen.checking.cases import Case, all_cases
+from degen.checking.trial import Conditions, run_case
+from degen.collection import editions
 from degen.collection.disguises import disguise
-from degen.collection.starts import random_start
-from degen.errors import require
+from degen.collection.edge_cases import SOLVED_TWICE
+from degen.collection.known import with_answer
+from degen.collection.starts import Start, random_start
+from degen.errors import Declined, require
 from degen.judging.assessment import Assessment, approach, assess
-from degen.judging.judgement import Judgement, judge
+from degen.judging.judgement import judge
+from degen.judging.kinds import Judgement
+from degen.judging.runs import judgement_of
+from degen.model.classes import is_in_class
 from degen.model.problem import Problem
+from degen.numerics.arrays import as_point
 from degen.numerics.tolerance import SOLVED_TOL
+from degen.running.interpreters import Guest
+from degen.running.wrappers import REFUSALS, Wrapper, error_text
 
 __all__ = [
     "assert_noncritical",
     "assert_solved",
     "assert_sound",
+    "assert_sound_run",
     "assert_stationary",
     "assert_superlinear",
     "check_cases",
+    "judge_run",
     "parametrize",
+    "with_answer",
 ]
 
 
+class _Cases:
+    """A pytest mark whose test is skipped if the solver declines, or gives up by raising."""
+
+    def __init__(self, mark: Any, solver: object) -> None:
+        self._decorator, self._contract = mark, contract_of(solver)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._decorator, name)
+
+    def __call__(self, test: Any) -> Any:
+        if not inspect.isfunction(test):
+            return self._decorator(test)
+        skip, contract = require("pytest", "test").skip, self._contract
+
+        @functools.wraps(test)
+        def guarded(*arguments: Any, **keywords: Any) -> Any:
+            __tracebackhide__ = True
+            if not is_in_class(keywords["problem"], contract.takes):
+                skip(f'the contract takes only "{contract.takes}"')
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("error", SCIPY_IGNORES_CONSTRAINTS, RuntimeWarning)
+                    return test(*arguments, **keywords)
+            except REFUSALS as error:
+                skip(f"the solver declines: {error}")
+            except RuntimeWarning as warning:
+                if not re.match(SCIPY_IGNORES_CONSTRAINTS, str(warning)):
+                    raise
+                skip(f"the solver declines: {warning}")
+            except contract.gives_up_on as error:
+                skip(f"the solver gives up: {error_text(error)}")
+
+        return self._decorator(guarded)
+
+
 def parametrize(
-    *, starts: int | None = None, seed: int = 0, disguised: bool = False, **properties: Any
+    *,
+    starts: int | None = None,
+    seed: int = 0,
+    disguised: bool = False,
+    solver: object = None,
+    **properties: Any,
 ) -> Any:
     """A pytest mark that passes each selected problem as ``problem``, with its name as the id.
 
@@ -42,6 +103,8 @@ def parametrize(
         The seed of the random draws.
     disguised : bool, optional
         Whether each problem comes after a change of variables.
+    solver : callable, optional
+        A function whose `degen.contract` says which problems and exceptions skip the test.
     **properties
         Filters, as `degen.problems` takes them.
 
@@ -57,17 +120,23 @@ def parametrize(
     if disguised:
         problems = [disguise(problem, seed=seed) for problem in problems]
     if starts is None:
-        return pytest.mark.parametrize("problem", problems, ids=[p.name for p in problems])
+        return _Cases(
+            pytest.mark.parametrize("problem", problems, ids=[p.name for p in problems]), solver
+        )
     cases = [
         pytest.param(problem, random_start(problem, i, seed=seed), id=f"{problem.name}-start{i}")
         for problem in problems
         for i in range(starts)
     ]
-    return pytest.mark.parametrize(("problem", "start"), cases)
+    return _Cases(pytest.mark.parametrize(("problem", "start"), cases), solver)
 
 
-def check_cases(*, skip: Iterable[str] = (), seed: int = 0, edition: int | None = None) -> Any:
+def check_cases(
+    *, skip: Iterable[str] = (), seed: int = 0, edition: int | None = None, solver: object = None
+) -> Any:
     """A pytest mark that passes the cases of ``degen check`` as ``problem`` and ``start``.
+
+    A case that the solver declines is skipped.
 
     Parameters
     ----------
@@ -77,6 +146,8 @@ def check_cases(*, skip: Iterable[str] = (), seed: int = 0, edition: int | None 
         The seed of the random draws.
     edition : int, optional
         That of the collection; by default the latest.
+    solver : callable, optional
+        A function whose `degen.contract` says which problems and exceptions skip the test.
 
     Returns
     -------
@@ -85,10 +156,10 @@ def check_cases(*, skip: Iterable[str] = (), seed: int = 0, edition: int | None 
     """
     pytest = require("pytest", "test")
     cases = [pytest.param(c.problem, c.start, id=c.name) for c in all_cases(skip, seed, edition)]
-    return pytest.mark.parametrize(("problem", "start"), cases)
+    return _Cases(pytest.mark.parametrize(("problem", "start"), cases), solver)
 
 
-def assert_sound(problem: Problem, answer: Any) -> Judgement:
+def assert_sound(problem: Problem, answer: Any, *, solver: object = None) -> Judgement:
     """The answer has no defect: its claim, x and y are true, or wrong in no way that is a bug.
 
     Parameters
@@ -97,6 +168,8 @@ def assert_sound(problem: Problem, answer: Any) -> Judgement:
         The problem.
     answer : object
         What the solver returned, as `degen.judge` takes it.
+    solver : callable, optional
+        The function that gave the answer, whose `degen.contract` sets the accuracy.
 
     Returns
     -------
@@ -109,10 +182,96 @@ def assert_sound(problem: Problem, answer: Any) -> Judgement:
         With the defect and its evidence.
     """
     __tracebackhide__ = True
-    found = judge(problem, answer)
+    found = judge(problem, answer, solver=solver)
     if found.is_defect:
         raise AssertionError(f"{problem.name}: {found}")
     return found
+
+
+def judge_run(
+    solver: Callable[..., Any],
+    problem: Problem,
+    x0: ArrayLike | Start,
+    *,
+    variant: int = 0,
+    twice: bool = False,
+    edition: int | None = None,
+) -> Judgement:
+    """Call a solver in this process, and judge the run as ``degen check`` would.
+
+    Beyond `degen.judge`, it watches the call for broken promises, and knows of easy failures.
+
+    Parameters
+    ----------
+    solver : callable
+        A function of (problem, x0), perhaps with a `degen.contract`.
+    problem : Problem
+        The problem.
+    x0 : array_like or Start
+        The start.
+    variant : int, optional
+        The number of one of the contract's variants, from 1; 0 for none.
+    twice : bool, optional
+        Whether to judge a second solve with the same objects.
+    edition : int, optional
+        That of the kinds of defect; by default the latest.
+
+    Returns
+    -------
+    Judgement
+        The kind of finding, and its evidence.
+    """
+    if not isinstance(x0, Start):
+        x0 = Start(as_point(x0, problem.n, "x0"), np.zeros(len(problem.labels)))
+    loaded = solver if isinstance(solver, Wrapper | Guest) else Wrapper(solver, repr(solver))
+    case = Case(problem.name, problem, x0, variant, twice)
+    row = run_case(loaded, case, Conditions(editions.checked(edition), None))
+    found = judgement_of(row)
+    return replace(found, evidence=row["traceback"]) if row.get("traceback") else found
+
+
+def assert_sound_run(
+    solver: Callable[..., Any],
+    problem: Problem,
+    x0: ArrayLike | Start,
+    *,
+    edition: int | None = None,
+) -> Judgement:
+    """No run of the solver has a defect, with any variant of its contract. See `judge_run`.
+
+    Parameters
+    ----------
+    solver : callable
+        A function of (problem, x0), perhaps with a `degen.contract`.
+    problem : Problem
+        The problem.
+    x0 : array_like or Start
+        The start.
+    edition : int, optional
+        That of the kinds of defect; by default the latest.
+
+    Returns
+    -------
+    Judgement
+        What was found without a variant.
+
+    Raises
+    ------
+    AssertionError
+        With the defect and its evidence.
+    Declined
+        If the solver does not take the problem, which skips a test of `check_cases`.
+    """
+    __tracebackhide__ = True
+    contract, twice, found = contract_of(solver), problem.name in SOLVED_TWICE, []
+    for variant in range(1 + len(contract.variants)):
+        found.append(judge_run(solver, problem, x0, variant=variant, twice=twice, edition=edition))
+        if found[-1].is_defect:
+            options = f" with {contract.options(variant)}" if variant else ""
+            raise AssertionError(f"{problem.name}{options}: {found[-1]}")
+    if found[0].kind == "skipped":
+        raise Declined(found[0].evidence)
+    return found[0]
 
 
 def _require(holds: bool, problem: Problem, wanted: str, found: Assessment) -> Assessment:

@@ -113,8 +113,8 @@ The filters are `inequalities`, `mpcc`, `licq`, `mfcq`, `multipliers`, `critical
 `weakly_active`, `stationarity`, `min_n`, `max_n`, `traps` and `paper`.
 
 The collection grows by editions. `edition=1` or `--edition 1` gives the first four suites, with
-{len(degen.names("all", edition=1))} problems, and the first five families.
-Pin it where your tests must not change with an
+{len(degen.names("all", edition=1))} problems, and the first five families. Edition 3 has the problems of
+edition 2, and adds to [`degen check`](check.md). Pin it where your tests must not change with an
 upgrade. A stored benchmark or baseline goes on with its own edition.
 
 ## Papers
@@ -391,8 +391,8 @@ and punctuation do not matter.
 {claiming_words_table()}
 
 An answer's own `claim` comes first. Then comes a status of infeasible or unbounded, or of a point
-that is acceptable, as Ipopt's and `ROUNDING_LIMIT` are. Then comes `success`, and then any other
-status. An answer with none of these claims "solved".
+that is acceptable, as Ipopt's and `ROUNDING_LIMIT` are. Then comes `success`, which a status can weaken
+to "stopped" or "feasible", and then any other status. An answer with none of these claims "solved".
 
 | Case | How it is read |
 |---|---|
@@ -403,7 +403,7 @@ status. An answer with none of these claims "solved".
 | "Infeasible or unbounded" | Neither claim |
 | Pyomo's results | Pass `termination_condition` beside `x`, and `solution_status` too. From the older factory that is `results.solver.status`: it calls AMPL's codes 100 to 199 `optimal`, with a `warning` that makes them no claim |
 | A `.sol` file | It needs no values unless it claims "solved". The `.json` file of `degen export`, or a `.col` file, beside it gives the order of the variables. With neither, the order is the problem's, and an `.nl` file or an export beside it that contradicts this is an error |
-"""  # noqa: E501
+"""
 
 
 def reference_page():

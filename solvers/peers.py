@@ -91,6 +91,8 @@ class PeerResult:
         Its iterations.
     counts : dict
         Its evaluations.
+    y_is_estimate : bool
+        Whether the solver documents y as that of a subproblem, which need not fit x.
     """
 
     x: Array
@@ -99,6 +101,7 @@ class PeerResult:
     status: str
     nit: int
     counts: dict[str, int]
+    y_is_estimate: bool = False
 
 
 def names() -> list[str]:
@@ -136,6 +139,7 @@ def _scipy(
         result.message,
         result.get("nit", 0),
         counts,
+        y_is_estimate=name == "slsqp",
     )
 
 

@@ -5,10 +5,12 @@ from degen.adapters.callbacks import cyipopt_multipliers, scipy_multipliers, to_
 from degen.adapters.casadi_import import from_casadi
 from degen.adapters.modelling import casadi_multipliers, pyomo_multipliers, to_casadi, to_pyomo
 from degen.adapters.pyomo_import import from_pyomo
-from degen.adapters.translation import NotExpressible
+from degen.adapters.quadratic import QuadraticProgram, to_qp
+from degen.errors import NotExpressible
 
 __all__ = [
     "NotExpressible",
+    "QuadraticProgram",
     "casadi_multipliers",
     "cyipopt_multipliers",
     "export",
@@ -19,5 +21,6 @@ __all__ = [
     "to_casadi",
     "to_cyipopt",
     "to_pyomo",
+    "to_qp",
     "to_scipy",
 ]

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from degen.adapters.layout import layout, required, with_bound_multipliers
-from degen.model.problem import Problem
-from degen.numerics.arrays import Array, Indices, sum_by_index
+from degen.adapters.layout import layout, required, unwatched, with_bound_multipliers
+from degen.model.handouts import handouts_of
+from degen.numerics.basic import Array, Indices, sum_by_index
+
+if TYPE_CHECKING:
+    from degen.model.problem import Problem
+
+
+def _limits(bounds: Any) -> dict[str, Any]:
+    name = type(bounds).__name__
+    return {f"the lb of its {name}": bounds.lb, f"the ub of its {name}": bounds.ub}
 
 
 def to_scipy(
@@ -38,7 +46,7 @@ def to_scipy(
     from scipy.sparse import csr_array
 
     second_order = method is None or method.lower() != "slsqp"
-    split = layout(problem, bounds)
+    split, handouts = layout(problem, bounds), handouts_of(problem)
 
     def curvature(x: Array, functions: Any, weights: Any) -> Any:
         padded, second = np.zeros(1 + len(problem.labels)), problem.curvatures(x)
@@ -57,17 +65,27 @@ def to_scipy(
             hess=(lambda x, weights: curvature(x, rows + 1, weights)) if second_order else None,
         )
 
+    def box() -> Any:
+        is_uniform = all(len(set(side)) == 1 for side in split.box)
+        if handouts.are_compact and is_uniform:
+            return Bounds(*(side[0] for side in split.box))
+        return Bounds(*map(np.array, split.box))
+
     is_equality = split.others < problem.n_eq
     groups = [(split.others[is_equality], 0.0), (split.others[~is_equality], -np.inf)]
     arguments: dict[str, Any] = {
         "fun": problem.objective,
         "jac": problem.gradient,
-        "constraints": [group(rows, lower) for rows, lower in groups if len(rows)],
+        "constraints": [
+            handouts.give((lower, method, bounds, sparse), partial(group, rows, lower), _limits)
+            for rows, lower in groups
+            if len(rows)
+        ],
     }
     if second_order:
         arguments["hess"] = lambda x: curvature(x, 0, 1.0)
     if len(split.rows):
-        arguments["bounds"] = Bounds(*map(np.array, split.box))
+        arguments["bounds"] = handouts.give("bounds", box, _limits)
     return arguments if method is None else {**arguments, "method": method}
 
 
@@ -117,6 +135,8 @@ class IpoptCallbacks:
         self.n, self.m = problem.n, len(self._rows)
         self.lb, self.ub = map(np.array, self._split.box)
         self.cl, self.cu = self._split.others_lower, np.zeros(self.m)
+        limits = {name: getattr(self, name) for name in ("lb", "ub", "cl", "cu")}
+        handouts_of(problem).watch(limits, dict)
         self.objective, self.gradient = problem.objective, problem.gradient
 
     def constraints(self, x: Array) -> Array:
@@ -129,7 +149,9 @@ class IpoptCallbacks:
     def jacobianstructure(self) -> tuple[Any, ...]:
         if not self._sparse:
             return np.nonzero(np.ones((self.m, self.n)))
-        pattern = self._problem.jacobian(np.ones(self.n), sparse=True)[self._rows].tocoo()
+        pattern = (
+            unwatched(self._problem).jacobian(np.ones(self.n), sparse=True)[self._rows].tocoo()
+        )
         return pattern.row, pattern.col
 
     def hessianstructure(self) -> tuple[Any, ...]:
@@ -137,7 +159,9 @@ class IpoptCallbacks:
 
     @cached_property
     def _lower_triangle(self) -> tuple[Indices, Indices]:
-        rows, columns = self._problem.evaluator.derivatives.lagrangian_hessian.indices
+        ones = np.ones(self.n), np.ones(len(self._problem.labels))
+        pattern = unwatched(self._problem).hessian(*ones, sparse=True).tocoo()
+        rows, columns = pattern.row.astype(np.intp), pattern.col.astype(np.intp)
         return rows[rows >= columns], columns[rows >= columns]
 
     def hessian(self, x: Array, lagrange: Array, obj_factor: float) -> Array:

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from degen.errors import Declined
 from degen.model.bounds import BoundRows
-from degen.model.problem import Problem
-from degen.numerics.arrays import Array
+from degen.numerics.basic import Array
+
+if TYPE_CHECKING:
+    from degen.model.problem import Problem
+
+
+def unwatched(problem: Problem) -> Problem:
+    """The problem for an adapter's own evaluations, which must not count as the solver's."""
+    return getattr(problem, "unwatched", lambda: problem)()
 
 
 def required(problem: Problem | None) -> Problem:
@@ -22,7 +31,7 @@ def with_bound_multipliers(problem: Problem, x: Array, duals: Array) -> Array:
     A bound's multiplier cancels what remains of the Lagrangian's gradient in its variable, if x is
     nearer to the bound than that remainder. Otherwise the bound counts as inactive.
     """
-    split = problem.bound_rows
+    problem, split = unwatched(problem), problem.bound_rows
     rest = problem.gradient(x) + split.merge(duals) @ problem.jacobian(x, sparse=True)
     gap = np.where(rest > 0, x - split.box[0], split.box[1] - x)
     return split.merge(duals, np.where(gap <= abs(rest), -rest, 0))

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degen.adapters.layout import layout, required, with_bound_multipliers
-from degen.adapters.translation import NotExpressible, translate
-from degen.errors import require
+from degen.adapters.translation import translate
+from degen.errors import NotExpressible, require
 from degen.model.operations import ELEMENTARY
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, as_point

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from degen.errors import NotExpressible
 from degen.model.foreign import placeholders
 from degen.model.graph import Rational
 from degen.model.problem import Problem
@@ -14,10 +15,6 @@ from degen.model.tape import rounded
 
 # Larger integers go as floats, since a target's integers may have 32 bits.
 _LARGEST_INTEGER = 2**31
-
-
-class NotExpressible(ValueError):
-    """The target library has no way to state this problem."""
 
 
 @dataclass(frozen=True)

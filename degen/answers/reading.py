@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from degen.answers import statuses
-from degen.answers.statuses import CLAIMS, Meaning, StopReason
+from degen.answers.statuses import CLAIMS, SUCCESSES, Meaning, StopReason
 from degen.answers.variable_order import in_problem_order
 from degen.errors import UnknownName
 from degen.formats.sol import read_sol
@@ -55,7 +55,7 @@ class Answer:
     claim : str
         One of CLAIMS. It is "solved" if the solver makes none that can be read.
     success : bool or None
-        Whether the solver itself claims "solved"; None if it makes no claim that can be read.
+        Whether the solver itself reports a success; None if it makes no claim that can be read.
     status : str or None
         The solver's own words.
     field : callable
@@ -217,7 +217,7 @@ def read_answer(problem: Problem, answer: Any) -> Answer:
     elif not isinstance(claim, str) or claim not in CLAIMS:
         raise UnknownName("claim", claim, CLAIMS)
     x = _vector(field("x"), problem.n, "x")
-    if x is None and (claim == "solved" or (claim is None and status is None)):
+    if x is None and (claim in SUCCESSES or (claim is None and status is None)):
         raise MalformedAnswer(
             "the answer has no x; return x, (x, y), or an object or mapping with x"
         )
@@ -225,7 +225,7 @@ def read_answer(problem: Problem, answer: Any) -> Answer:
         x,
         _vector(_multipliers(field, count), count, "y"),
         claim=claim or "solved",
-        success=None if claim is None else claim == "solved",
+        success=None if claim is None else claim in SUCCESSES,
         status=status,
         field=field,
         stop_reason=StopReason.UNKNOWN if meaning is None else meaning.stop_reason,

@@ -3,7 +3,7 @@
 A status says two things: why the run stopped (`StopReason`), and what the solver takes its last
 point to be (`PointStatus`). Each protocol mixes the two in its own way, so every status is first
 read as that pair, a `Meaning`, and every status that degen writes is derived from one. The claim to
-which a solver is held follows from the point alone.
+which a solver is held follows from that pair.
 """
 
 from __future__ import annotations
@@ -12,7 +12,11 @@ import re
 from enum import Enum
 from typing import NamedTuple
 
-CLAIMS = ("solved", "infeasible", "unbounded", "gave up")
+# The claims with which a solver reports a success, from the strongest to the weakest. "stopped"
+# says
+# only that the steps or the gains became small.
+SUCCESSES = ("solved", "stopped", "feasible")
+CLAIMS = (*SUCCESSES, "infeasible", "unbounded", "gave up")
 
 
 class StopReason(Enum):
@@ -48,6 +52,7 @@ class PointStatus(Enum):
 
 _CLAIM_OF_POINT = {
     PointStatus.KKT: "solved",
+    PointStatus.FEASIBLE: "feasible",
     PointStatus.LOCALLY_INFEASIBLE: "infeasible",
     PointStatus.UNBOUNDED: "unbounded",
 }
@@ -62,6 +67,8 @@ class Meaning(NamedTuple):
     @property
     def claim(self) -> str:
         """The one of CLAIMS that the status makes."""
+        if self.point is PointStatus.FEASIBLE and self.stop_reason is StopReason.SMALL_STEP:
+            return "stopped"
         return _CLAIM_OF_POINT.get(self.point, "gave up")
 
 
@@ -75,6 +82,7 @@ _PERHAPS_UNBOUNDED = Meaning(StopReason.DIVERGED, PointStatus.UNBOUNDED)
 _DIVERGED = Meaning(StopReason.DIVERGED)
 _SMALL_STEP = Meaning(StopReason.SMALL_STEP)
 _FEASIBLE_SMALL_STEP = Meaning(StopReason.SMALL_STEP, PointStatus.FEASIBLE)
+_FEASIBLE_POINT = Meaning(StopReason.CONVERGED, PointStatus.FEASIBLE)
 _NO_PROGRESS = Meaning(StopReason.NO_PROGRESS)
 _ITERATION_LIMIT = Meaning(StopReason.ITERATION_LIMIT)
 _TIME_LIMIT = Meaning(StopReason.TIME_LIMIT)
@@ -231,7 +239,7 @@ def from_pyomo(condition: str, solution_status: str | None) -> Meaning | None:
 # The ``status`` of scipy's own methods when a callback raises StopIteration.
 SCIPY_INTERRUPTED = 99
 # The methods of ``minimize`` number their statuses each in its own way, so their messages are read:
-# those of SLSQP, and then those of trust-constr.
+# those of SLSQP, trust-constr, L-BFGS-B (now and before scipy 1.15), TNC, COBYQA and COBYLA.
 _SLSQP_INCOMPATIBLE = "Inequality constraints incompatible"
 _SCIPY = {
     "Optimization terminated successfully": _SOLVED,
@@ -242,7 +250,19 @@ _SCIPY = {
     "`xtol` termination condition is satisfied.": _FEASIBLE_SMALL_STEP,
     "The maximum number of function evaluations is exceeded.": _ITERATION_LIMIT,
     "`callback` raised `StopIteration`.": _INTERRUPTED,
+    "CONVERGENCE: NORM OF PROJECTED GRADIENT <= PGTOL": _SOLVED,
+    "CONVERGENCE: RELATIVE REDUCTION OF F <= FACTR*EPSMCH": _FEASIBLE_SMALL_STEP,
+    "CONVERGENCE: REL_REDUCTION_OF_F_<=_FACTR*EPSMCH": _FEASIBLE_SMALL_STEP,
+    "Converged (|f_n-f_(n-1)| ~= 0)": _FEASIBLE_SMALL_STEP,
+    "Converged (|x_n-x_(n-1)| ~= 0)": _FEASIBLE_SMALL_STEP,
+    "The lower bound for the trust-region radius has been reached": _FEASIBLE_SMALL_STEP,
+    "Return from COBYLA because the trust region radius reaches its lower bound.": (
+        _FEASIBLE_SMALL_STEP
+    ),
 }
+# A method of ``minimize`` warns with these words, and then solves another problem than it was
+# given.
+SCIPY_IGNORES_CONSTRAINTS = r"Method \S+ cannot handle (constraints|bounds)"
 _LINPROG = {0: _SOLVED, 1: _ITERATION_LIMIT, 2: _INFEASIBLE, 3: _UNBOUNDED}
 
 
@@ -264,8 +284,7 @@ IPOPT = {
     3: ("Search_Direction_Becomes_Too_Small", _SMALL_STEP),
     4: ("Diverging_Iterates", _PERHAPS_UNBOUNDED),
     5: ("User_Requested_Stop", _INTERRUPTED),
-    # Ipopt says this only of a square system, which a feasible point solves.
-    6: ("Feasible_Point_Found", _ACCEPTABLE),
+    6: ("Feasible_Point_Found", _FEASIBLE_POINT),
     -1: ("Maximum_Iterations_Exceeded", _ITERATION_LIMIT),
     -2: ("Restoration_Failed", _ALGORITHM_ERROR),
     -3: ("Error_In_Step_Computation", _ALGORITHM_ERROR),
@@ -311,6 +330,17 @@ _UNO = {
 }
 
 
+# ---- NLopt
+
+_NLOPT = {
+    "FTOL_REACHED": _FEASIBLE_SMALL_STEP,
+    "XTOL_REACHED": _FEASIBLE_SMALL_STEP,
+    "MAXEVAL_REACHED": _ITERATION_LIMIT,
+    "MAXTIME_REACHED": _TIME_LIMIT,
+    "ROUNDOFF_LIMITED": _NO_PROGRESS,
+}
+
+
 # ---- A status in words, from any solver
 
 _PLAIN_WORDS = {
@@ -330,6 +360,7 @@ WORDS = {
     "scipy's `minimize`": _SCIPY,
     "Ipopt": dict(IPOPT.values()),
     "Uno": _UNO,
+    "NLopt": _NLOPT,
     "degen": {words: status.meaning for words, status in OURS.items()},
 }
 _BY_LETTERS = {
@@ -349,11 +380,16 @@ def claim_of(meaning: Meaning | None, success: bool | None) -> str | None:
     """The claim that a status and a flag of success make together; None if neither says anything.
 
     A status of infeasible or unbounded outweighs the flag, which CasADi sets for Uno's. So does an
-    acceptable point, which some interfaces flag as a failure. Otherwise the flag decides.
+    acceptable point, which some interfaces flag as a failure. Otherwise the flag decides whether it
+    is a success, and the status can weaken that to "stopped" or "feasible".
     """
     if meaning is None:
         return None if success is None else "solved" if success else "gave up"
     outweighs_flag = meaning in (_ACCEPTABLE, _INFEASIBLE, _UNBOUNDED, _PERHAPS_UNBOUNDED)
     if success is None or outweighs_flag:
         return meaning.claim
-    return "solved" if success else "gave up"
+    if not success:
+        return "gave up"
+    if meaning.stop_reason is StopReason.SMALL_STEP:
+        return "stopped"
+    return "feasible" if meaning.claim == "feasible" else "solved"

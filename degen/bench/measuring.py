@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import pickle
-from collections import Counter
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from degen.answers.reading import Answer
 from degen.collection.starts import Start
@@ -19,52 +17,16 @@ from degen.judging.measures import fitting_multiplier, least_ipopt_error, least_
 from degen.judging.runs import judgement_fields
 from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
+from degen.model.watching import WatchedProblem
 from degen.numerics.arrays import Array, as_points
-from degen.numerics.sparse_hessians import SparseHessians
 from degen.running.lookup import Solver
-from degen.running.solver_runs import run_solver
+from degen.running.solver_runs import Call, Run, prepared, run_solver
 from degen.running.store import ResultRow
 from degen.running.workers import keep
 
 
-class _CountedProblem(Problem):
-    """The problem as the solver gets it: evaluations are counted, and the answers are hidden."""
-
-    @cached_property
-    def calls(self) -> Counter[str]:
-        return Counter()
-
-    def objective(self, x: ArrayLike) -> Any:
-        self.calls["objective"] += 1
-        return super().objective(x)
-
-    def gradient(self, x: ArrayLike) -> Array:
-        self.calls["gradient"] += 1
-        return super().gradient(x)
-
-    def constraints(self, x: ArrayLike) -> Array:
-        self.calls["constraints"] += 1
-        return super().constraints(x)
-
-    def jacobian(self, x: ArrayLike, *, sparse: bool = False) -> Any:
-        self.calls["jacobian"] += 1
-        return super().jacobian(x, sparse=sparse)
-
-    def hessian(self, x: ArrayLike, y: ArrayLike, *, sparse: bool = False) -> Any:
-        self.calls["hessian"] += 1
-        return super().hessian(x, y, sparse=sparse)
-
-    def hessians(self, x: ArrayLike) -> Array:
-        self.calls["hessian"] += 1
-        return super().hessians(x)
-
-    def curvatures(self, x: ArrayLike) -> SparseHessians:
-        self.calls["hessian"] += 1
-        return super().curvatures(x)
-
-
 @lru_cache(maxsize=8)
-def _unpack(pickled: bytes) -> tuple[Problem, _CountedProblem]:
+def _unpack(pickled: bytes) -> tuple[Problem, WatchedProblem]:
     """The problem with its formulas compiled, and the copy of it that a solver gets."""
     problem = pickle.loads(pickled)
     x, y = np.ones(problem.n), np.ones(len(problem.labels))
@@ -76,7 +38,7 @@ def _unpack(pickled: bytes) -> tuple[Problem, _CountedProblem]:
         problem.curvatures(x)
         problem.jacobian(x, sparse=is_large)
         problem.hessian(x, y, sparse=is_large)
-    return problem, _CountedProblem.of(problem.evaluator, Notes(problem.name))
+    return problem, WatchedProblem.of(problem.evaluator, Notes(problem.name))
 
 
 def _iterates(problem: Problem, answer: Answer) -> Array | None:
@@ -112,9 +74,11 @@ def _optional_fields(problem: Problem, answer: Answer) -> tuple[dict[str, Any], 
     return fields, complaints
 
 
-def _measurements(problem: Problem, answer: Answer, x: Array, iterates: Array | None) -> ResultRow:
+def _measurements(
+    problem: Problem, answer: Answer, x: Array, iterates: Array | None, tol: float | None
+) -> ResultRow:
     found = assess(problem, x, answer.y, iterates=iterates)
-    judgement = judge_answer(problem, answer, found)
+    judgement = judge_answer(problem, answer, found, tol=tol)
     return {
         **judgement_fields(judgement),
         # The other kinds' evidence would only repeat the numbers below.
@@ -134,13 +98,16 @@ def _measurements(problem: Problem, answer: Answer, x: Array, iterates: Array | 
 def measured_run(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> ResultRow:
     """The row of one run: what the solver said, and what was measured of it."""
     problem, counted = _unpack(pickled)
-    counted.calls.clear()
+    counted.log.counts.clear()
 
-    def measure(answer: Answer, seconds: float) -> ResultRow:
+    loaded = prepared(solver)
+
+    def measure(run: Run) -> ResultRow:
+        answer = run.answer
         x = np.full(problem.n, np.nan) if answer.x is None else answer.x
         fields, complaints = _optional_fields(problem, answer)
         # A program's evaluations are its own, and are not seen here.
-        calls = {} if solver.is_executable else dict(counted.calls)
+        calls = {} if solver.is_executable else dict(counted.log.counts)
         said = {
             "claimed": answer.success,
             "status": answer.status,
@@ -148,11 +115,16 @@ def measured_run(solver: Solver, pickled: bytes, start: Start, time_limit: float
             "y": answer.y,
             "nit": fields.get("nit"),
             "counts": fields.get("counts") or calls,
-            "seconds": seconds,
+            "seconds": run.seconds,
         }
         if complaints:
             said["ignored"] = "; ".join(complaints)
         keep(plain(said))
-        return dict(plain(said | _measurements(problem, answer, x, fields.get("iterates"))))
+        measured = _measurements(problem, answer, x, fields.get("iterates"), loaded.contract.tol)
+        return dict(plain(said | measured))
 
-    return run_solver(solver, counted, start, time_limit, measure)
+    row = run_solver(loaded, counted, Call(start, time_limit), measure)
+    # A traceback names this machine's paths, and a results file is for sharing.
+    return {
+        key: value for key, value in row.items() if key not in ("traceback", "blame", "declarable")
+    }

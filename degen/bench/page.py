@@ -84,7 +84,9 @@ def _failed_runs(results: Path, arguments: Mapping[str, str], accuracy: float) -
         if counts[kind]:
             rows = (cells(row) for its_kind, row in failed() if its_kind == kind)
             note = _NOTES.get(kind, "")
-            yield from html.runs_of_one_kind(kind, counts[kind], (headings, rows), note)
+            yield from html.section_of_one_kind(
+                kind, counts[kind], html.table((headings, rows), is_prose=True), note
+            )
 
 
 def write_page(

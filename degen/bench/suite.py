@@ -45,12 +45,12 @@ def stored_edition(path: str | os.PathLike[str], suite: str) -> int | None:
     return None
 
 
-def _solvers(given: Solvers) -> list[lookup.Solver]:
+def _solvers(given: Solvers, python: str | None) -> list[lookup.Solver]:
     if isinstance(given, Mapping):
-        return [lookup.Solver.of(solver, name) for name, solver in given.items()]
+        return [lookup.Solver.of(solver, name, python) for name, solver in given.items()]
     if isinstance(given, str) or callable(given):
-        return [lookup.Solver.of(given)]
-    return [lookup.Solver.of(solver) for solver in given]
+        return [lookup.Solver.of(given, python=python)]
+    return [lookup.Solver.of(solver, python=python) for solver in given]
 
 
 def benchmark(
@@ -65,6 +65,7 @@ def benchmark(
     suite: str = "papers",
     first_start: int = 0,
     edition: int | None = None,
+    python: str | None = None,
 ) -> Job:
     """The job that `run` executes, with the same arguments."""
     if (
@@ -74,7 +75,7 @@ def benchmark(
         or not all(0 <= r < math.inf for r in (radius or 0, dual_radius))
     ):
         raise ValueError("need starts >= 1, seed >= 0, and a finite time_limit > 0 and radii >= 0")
-    chosen = _solvers(solvers)
+    chosen = _solvers(solvers, python)
     if problems is None:
         problems = collection.problems(suite, edition=edition)
     listed = [problems] if isinstance(problems, str | Problem) else problems
@@ -103,6 +104,7 @@ def benchmark(
         "dual_radius": dual_radius,
         "time_limit": time_limit,
         **({"first_start": first_start} if first_start else {}),
+        **({"python": python} if python else {}),
     }
     return solver_job(settings, len(chosen) * len(cases) * starts, task, time_limit)
 
@@ -123,6 +125,7 @@ def run(
     scheduler: str | None = None,
     progress: Progress | None = None,
     edition: int | None = None,
+    python: str | None = None,
 ) -> None:
     """Run solvers from `degen.random_start` into a results file, resuming it if it exists.
 
@@ -161,6 +164,8 @@ def run(
         ``progress(done, total)``, called after each run.
     edition : int, optional
         The collection's; by default that of an existing results file, and else the latest.
+    python : str, optional
+        Another interpreter, in which each solver runs as "module:function".
     """
     job = benchmark(
         solvers,
@@ -173,5 +178,6 @@ def run(
         suite=suite,
         first_start=first_start,
         edition=stored_edition(path, suite) if edition is None and problems is None else edition,
+        python=python,
     )
     execute(job, path, jobs=jobs, scheduler=scheduler, progress=progress)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from degen import collection
-from degen.collection.edge_cases import edge_cases
+from degen.answers.contract import Contract
+from degen.collection.edge_cases import SOLVED_TWICE, edge_cases
 from degen.collection.starts import Start, random_start
 from degen.errors import UnknownName
 from degen.kkt.measures import max_violation
@@ -22,6 +23,14 @@ from degen.numerics.rank import ROUNDING, SVD
 STARTS = 2
 # A constant of this size in a formula gives its problem the trait "huge-constants".
 _HUGE = 1e8
+# Every class of problems has one of these, and they hold no surprise for a wrapper.
+_PLAIN = (
+    "plain-quadratic",
+    "plain-equality",
+    "equal-bounds-for-all",
+    "linear-program",
+    "one-of-each",
+)
 
 
 def _has_dependent_equalities(problem: Problem, _: object) -> bool:
@@ -64,11 +73,16 @@ TRAITS: dict[str, Callable[[Problem, np.ndarray], object]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """``name`` is the problem's, with the number of the start after a slash."""
+    """``name`` is the problem's, with the number of the start after a slash.
+
+    ``variant`` picks the options from the solver's contract, which the name has in brackets.
+    """
 
     name: str
     problem: Problem
     start: Start
+    variant: int = 0
+    is_second_solve: bool = False
 
     @classmethod
     def of(cls, problem: Problem, number: int = 0, seed: int = 0) -> Case:
@@ -76,7 +90,7 @@ class Case:
         start = random_start(problem, number, seed=seed, dual_radius=0)
         if not number and problem.start is not None:
             start = Start(np.array(problem.start, dtype=float), start.y)
-        return cls(f"{problem.name}/{number}", problem, start)
+        return cls(f"{problem.name}/{number}", problem, start, 0, problem.name in SOLVED_TWICE)
 
     @cached_property
     def traits(self) -> frozenset[str]:
@@ -86,7 +100,7 @@ class Case:
 
 def all_cases(skip: Iterable[str] = (), seed: int = 0, edition: int | None = None) -> list[Case]:
     """The cases of `degen check`, but for those whose trait, problem or name is in ``skip``."""
-    cases = [Case.of(problem) for problem in edge_cases()]
+    cases = [Case.of(problem) for problem in edge_cases(edition)]
     solvable = collection.problems("all", edition=edition)
     for problem in (*collection.problems(collection.UNSOLVABLE), *solvable):
         cases += [Case.of(problem, number, seed) for number in range(STARTS)]
@@ -96,6 +110,7 @@ def all_cases(skip: Iterable[str] = (), seed: int = 0, edition: int | None = Non
         *(case.name for case in cases),
         *(case.problem.name for case in cases),
         *collection.names("all"),
+        *(problem.name for problem in edge_cases()),
     }
     for word in sorted(skipped - known):
         raise UnknownName("case", word, known, f"Give a problem, or one of {', '.join(TRAITS)}")
@@ -105,3 +120,26 @@ def all_cases(skip: Iterable[str] = (), seed: int = 0, edition: int | None = Non
         for case in cases
         if not ({case.name, case.problem.name} & skipped or (traits and traits & case.traits))
     ]
+
+
+def plain_cases() -> list[Case]:
+    return [Case.of(problem) for problem in edge_cases() if problem.name in _PLAIN]
+
+
+def with_variants(cases: Sequence[Case], contract: Contract) -> list[Case]:
+    """The cases, and then all of them again with each variant of the solver's options."""
+    found = list(cases)
+    for variant, options in enumerate(contract.variants, 1):
+        label = ",".join(f"{name}={value}" for name, value in options.items())
+        if "0x" in label or contract.variants.index(options) + 1 < variant:
+            label = f"variant {variant}"  # An object's address would differ from run to run.
+        found += [replace(case, name=f"{case.name}[{label}]", variant=variant) for case in cases]
+    return found
+
+
+def selected(cases: Sequence[Case], wanted: Collection[str]) -> list[Case]:
+    """The cases with these names or problems; all if none is named."""
+    for word in wanted:
+        if not any(word in (case.name, case.problem.name) for case in cases):
+            raise UnknownName("case", word, {c.problem.name for c in cases}, "See the manual")
+    return [case for case in cases if not wanted or {case.name, case.problem.name} & set(wanted)]

@@ -23,6 +23,7 @@ from degen.cli.common import (
     Integers,
     Jobs,
     Json,
+    Python,
     Scheduler,
     Seed,
     Suite,
@@ -179,6 +180,7 @@ def bench(
     json: Json = False,
     edition: Edition = None,
     integers: Integers = None,
+    python: Python = None,
 ) -> None:
     """Run solvers over problems and seeded starts, and verify what they claim.
 
@@ -216,6 +218,7 @@ def bench(
                     jobs=jobs or available_cores(),
                     scheduler=scheduler,
                     progress=progress,
+                    python=python,
                 )
         except RunsNotMade as error:
             own_failures.append(str(error))

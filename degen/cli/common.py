@@ -29,6 +29,10 @@ Jobs = Annotated[
     typer.Option("--jobs", "-j", min=1, help="Worker processes; by default one for each core."),
 ]
 Scheduler = Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")]
+Python = Annotated[
+    str | None,
+    typer.Option(metavar="INTERPRETER", help="Run a module:function in this other environment."),
+]
 Suite = Annotated[str, typer.Option(help=f"{', '.join(SUITES)}, all or {UNSOLVABLE}.")]
 Edition = Annotated[
     int | None, typer.Option(help="The collection's edition; 1 has the first 155 problems.")

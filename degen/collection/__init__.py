@@ -28,7 +28,7 @@ SUITES = {
     },
 }
 # An edition adds whole suites, and has so many of them.
-_SUITE_COUNTS = {1: 4, 2: 10}
+_SUITE_COUNTS = {1: 4, 2: 10, 3: 10}
 # It is no part of "all", whose problems each have a solution.
 UNSOLVABLE = "unsolvable"
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 
-LATEST = 2
+# Edition 3 has the problems of edition 2, and adds cases and kinds of defect to `degen check`.
+LATEST = 3
 
 
 def checked(edition: int | None) -> int:

@@ -116,7 +116,7 @@ FAMILIES: dict[str, Callable[[int], Model]] = {
     "factorization": applications.factorization,
 }
 # Each edition has so many of them.
-_COUNTS = {1: 5, 2: 10}
+_COUNTS = {1: 5, 2: 10, 3: 10}
 _IN_THREES = ("bilevel", "friction", "flowsheet", "truss", "dae")
 
 

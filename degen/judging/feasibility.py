@@ -22,8 +22,6 @@ _WITNESS_VIOLATION = 1e-13
 _WITNESS_DIGITS = 50
 # The search for it takes at most this many Gauss-Newton steps.
 _MAX_STEPS = 60
-# A Hessian counts as positive semidefinite down to this fraction of its largest eigenvalue below 0.
-_EIGENVALUE_ROUNDING = 3e-14
 # A move toward less violation is at most this long, relative to max(1, |x|).
 _LONGEST_MOVE = 1e-2
 # It takes at least this fraction of the Gauss-Newton step,
@@ -33,25 +31,6 @@ _LEAST_SLOPE = 1e-3
 # The move violates a curved constraint that held, to second order. That may cost this fraction of
 # the decrease that is predicted for the largest violation.
 _CURVATURE_ALLOWANCE = 1e-2
-
-
-def _is_convex(problem: Problem, row: int) -> bool:
-    """Whether a constraint is linear, or is an inequality with a convex quadratic."""
-    evaluator, function = problem.evaluator, 1 + row  # function 0 is the objective
-    if evaluator.is_linear[function]:
-        return True
-    if row < problem.n_eq or not evaluator.is_quadratic[function]:
-        return False
-    weights = np.zeros(1 + len(problem.labels))
-    weights[function] = 1
-    eigenvalues = np.linalg.eigvalsh(problem.curvatures(np.zeros(problem.n)).weighted(weights))
-    return bool(eigenvalues[0] >= -_EIGENVALUE_ROUNDING * eigenvalues[-1])
-
-
-def has_convex_constraints(problem: Problem) -> bool:
-    """Whether all constraints are recognised as convex. A large problem's are not examined."""
-    rows = range(len(problem.labels))
-    return not is_too_large(problem) and all(_is_convex(problem, row) for row in rows)
 
 
 def _rounding_distance(x: Array) -> float:

@@ -19,7 +19,7 @@ from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any
 
-from degen.judging.judgement import KINDS, UNKNOWN_STATUS, Judgement
+from degen.judging.kinds import KINDS, Judgement
 
 # The outcomes. The solver answered, and the answer was judged:
 FINISHED = "finished"
@@ -66,7 +66,7 @@ def judgement_fields(judgement: Judgement) -> dict[str, str | None]:
     }
 
 
-def _cause(error: str) -> str:
+def without_numbers(error: str) -> str:
     """The first line of an error without its numbers, which differ between the runs of one bug."""
     first_line = error.partition("\n")[0]
     return re.sub(r"[-+]?[0-9][0-9.e+-]*", "N", first_line)[:_LONGEST_CAUSE]
@@ -89,17 +89,14 @@ def judgement_of(row: Mapping[str, Any]) -> Judgement:
         )
     error = str(row["error"])[:_LONGEST_EVIDENCE]
     if is_own_failure(row):
-        return Judgement(NOT_JUDGED, f"degen failed, and not the solver: {error}", _cause(error))
+        return Judgement(
+            NOT_JUDGED, f"degen failed, and not the solver: {error}", without_numbers(error)
+        )
     if row["outcome"] == TIMED_OUT:
         return Judgement("hang", error, "no answer")
     if _is_refusal(row):
         return Judgement("skipped", error)
-    return Judgement("crash", error, _cause(error))
-
-
-def shows_the_solver(judgement: Judgement) -> bool:
-    """Whether a run tells how the solver does, so that it can mend a known defect."""
-    return judgement.kind not in ("skipped", NOT_JUDGED) and judgement.cause != UNKNOWN_STATUS
+    return Judgement("crash", error, without_numbers(error))
 
 
 def grade_of(row: Mapping[str, Any], accuracy: float) -> Grade:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from degen.numerics.arrays import Array, Indices, Mask, frozen
+from degen.numerics.basic import Array, Indices, Mask, frozen
 
 
 @dataclass(frozen=True, eq=False)

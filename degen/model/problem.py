@@ -257,6 +257,10 @@ class Problem:
         return self.evaluator.is_linear[1:]
 
     @property
+    def _has_quadratic_objective(self) -> bool:
+        return bool(self.evaluator.is_quadratic[0])
+
+    @property
     def bounds(self) -> tuple[Array, Array]:
         """(lower, upper), from the constraints that are linear in one variable; inf where none is.
 

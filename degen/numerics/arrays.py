@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import mpmath
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-# At high precision the same arrays have dtype object and hold mpmath.mpf.
-Array: TypeAlias = NDArray[np.float64]
-Mask: TypeAlias = NDArray[np.bool_]
-Indices: TypeAlias = NDArray[np.intp]
+from degen.numerics.basic import Array as Array
+from degen.numerics.basic import Indices as Indices
+from degen.numerics.basic import Mask as Mask
+from degen.numerics.basic import frozen as frozen
+from degen.numerics.basic import sum_by_index as sum_by_index
 
 
 class Vector(tuple[Any, ...]):
@@ -140,13 +141,6 @@ def is_finite(values: Any) -> Mask:
     return np.asarray(test(values), dtype=bool)
 
 
-def frozen(values: Any) -> Any:
-    """Return a read-only copy."""
-    array = np.array(values)
-    array.flags.writeable = False
-    return array
-
-
 def _format_number(value: Any, digits: int) -> str:
     if not isinstance(value, sympy.Basic):
         return f"{float(value) + 0:.{digits}g}"
@@ -170,15 +164,6 @@ def batch_shape(*points: Array) -> tuple[int, ...]:
         return shapes[0] if shapes[0] == shapes[-1] else np.broadcast_shapes(*shapes)
     except ValueError:
         raise ValueError(f"the batch axes of x and y do not match: {shapes}") from None
-
-
-def sum_by_index(indices: Indices, values: Array, size: int) -> Array:
-    """Entry i is the sum of the values whose index is i, for floats or any other numbers."""
-    if not is_precise(values):
-        return np.bincount(indices, values, size).astype(float, copy=False)
-    result = np.zeros(size, dtype=object)
-    np.add.at(result, indices, values)
-    return result
 
 
 def as_pair(x: ArrayLike, y: ArrayLike, n: int, count: int) -> tuple[Array, Array]:

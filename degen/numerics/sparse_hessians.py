@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from degen.numerics.arrays import Array, Indices, sum_by_index
+from degen.numerics.basic import Array, Indices, sum_by_index
 
 _SKETCHED_COLUMNS, _PROBES = 12, 4
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 
-from degen.judging.judgement import DEFECTS
+from degen.judging.kinds import DEFECTS
 from degen.judging.runs import NOT_JUDGED
 from degen.reports.cells import Table
 
@@ -18,6 +18,8 @@ COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY_BLUE, BLACK)
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem auto; max-width: 72rem; padding: 0 1rem }
 h2 { font-size: 1.15rem; margin: 1.4rem 0 .3rem }
+h3 { font-size: 1rem; margin: 1.2rem 0 .2rem }
+pre { background: #f5f5f5; font-size: 12px; margin: .3rem 0; padding: .4rem; white-space: pre-wrap }
 p { margin: .3rem 0; max-width: 50rem; overflow-wrap: anywhere }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-align: right }
@@ -33,8 +35,12 @@ svg.framed { border: 1px solid #999 }
 """
 
 
-def heading(text: str) -> str:
-    return f"<h2>{escape(text)}</h2>"
+def heading(text: str, level: int = 2) -> str:
+    return f"<h{level}>{escape(text)}</h{level}>"
+
+
+def preformatted(text: str) -> str:
+    return f"<pre>{escape(text.rstrip())}</pre>"
 
 
 def paragraph(text: str) -> str:
@@ -54,7 +60,9 @@ def table(content: Table, *, is_prose: bool = False) -> Iterator[str]:
     yield "</table>"
 
 
-def runs_of_one_kind(kind: str, count: int, runs: Table, note: str = "") -> Iterator[str]:
+def section_of_one_kind(
+    kind: str, count: int, body: Iterable[str], note: str = ""
+) -> Iterator[str]:
     """A section that lists runs. It is folded unless they are defects or degen's own failures."""
     if kind == NOT_JUDGED:
         note = ", a failure of degen's own"
@@ -62,7 +70,7 @@ def runs_of_one_kind(kind: str, count: int, runs: Table, note: str = "") -> Iter
         note = ", a defect"
     yield "<details open>" if kind in (NOT_JUDGED, *DEFECTS) else "<details>"
     yield f"<summary>{escape(kind + note, quote=False)}: {count}</summary>"
-    yield from table(runs, is_prose=True)
+    yield from body
     yield "</details>"
 
 

@@ -7,7 +7,7 @@ from collections.abc import Container, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
-from degen.judging.judgement import Judgement
+from degen.judging.kinds import Judgement
 from degen.judging.runs import NOT_JUDGED
 
 

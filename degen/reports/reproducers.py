@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import re
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from degen.formats.problem_file import read_problem_file
+from degen import collection
+from degen.collection.known import answer_of
+from degen.errors import UnknownName
 from degen.formats.problem_writer import problem_text
-from degen.judging.judgement import Judgement
-from degen.model.problem import Notes, Problem
+from degen.judging.kinds import Judgement
+from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.running.lookup import Solver, own_script
 
@@ -20,14 +25,29 @@ from pathlib import Path
 import numpy as np
 
 import degen
+from degen import testing
 from degen.bench import load_solver
 
 problem = {problem}
-solve = load_solver({solver!r}, folder={folder})
-answer = solve(problem, np.array({start}), np.zeros(len(problem.labels)))
-print(answer)
-print(degen.judge(problem, answer))
+solve = load_solver({solver!r}, folder={folder}{python})
+x0 = np.array({start})
+try:
+    print(solve(problem, x0.copy(), np.zeros(len(problem.labels))))
+finally:
+    print(testing.judge_run(solve, problem, x0{call}))
 """
+
+
+def _keywords(values: Mapping[str, Any]) -> str:
+    return "".join(f", {name}={value!r}" for name, value in values.items())
+
+
+def _source(problem: Problem, file: Path) -> str:
+    """Code for the problem with all that is known of it, on which a finding may rest."""
+    with contextlib.suppress(UnknownName):
+        return f"degen.get({collection.get(problem.name).name!r})"
+    loaded = f"degen.load(Path(__file__).with_name({file.name!r}))"
+    return f"testing.with_answer({loaded}{_keywords(answer_of(problem))})"
 
 
 def _solver_folder(folder: Path, solver: Solver) -> str:
@@ -43,25 +63,31 @@ def _solver_folder(folder: Path, solver: Solver) -> str:
 
 
 def write_reproducer(
-    folder: Path, solver: Solver, case: str, problem: Problem, start: Array, judgement: Judgement
+    folder: Path,
+    solver: Solver,
+    case: str,
+    problem: Problem,
+    start: Array,
+    judgement: Judgement,
+    call: Mapping[str, Any],
 ) -> tuple[Path, Path]:
-    """Both files. Their names depend on their content, so no earlier finding is overwritten."""
+    """Both files. Their names depend on their content, so no earlier finding is overwritten.
+
+    ``call`` has the further arguments of `degen.testing.judge_run`.
+    """
     printable = "".join(c if c.isprintable() else " " for c in f"{solver.name}: {judgement}")
     comment = textwrap.fill(printable, 96)
     text = problem_text(problem, start, comment)
     digest = hashlib.sha256(text.encode()).hexdigest()[:6]
     stem = f"{re.sub('[^A-Za-z0-9]+', '-', case)}-{digest}"
     file, script = folder / f"{stem}.toml", folder / f"{stem}.py"
-    try:
-        read_problem_file(text.encode(), Notes())
-        source = f"degen.load(Path(__file__).with_name({file.name!r}))"
-    except ValueError:  # two examples have functions that no file can state
-        source = f"degen.get({problem.name!r})"
     code = own_script(solver, problem, start) or _THROUGH_DEGEN.format(
-        problem=source,
+        problem=_source(problem, file),
         start=start.tolist(),
         solver=solver.source,
         folder=_solver_folder(folder, solver),
+        python=_keywords({"python": solver.python} if solver.python else {}),
+        call=_keywords({name: value for name, value in call.items() if value}),
     )
     folder.mkdir(parents=True, exist_ok=True)
     file.write_text(text, encoding="utf-8")

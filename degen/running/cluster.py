@@ -15,7 +15,8 @@ from degen.errors import require
 from degen.judging.runs import NOT_RUN
 from degen.running.pool import Pool, Submit
 from degen.running.store import ResultRow
-from degen.running.workers import Task, error_text
+from degen.running.workers import Task
+from degen.running.wrappers import error_text
 
 # A client that was killed cannot close its pools, so their processes end after this long idle.
 _IDLE_SECONDS = 120.0

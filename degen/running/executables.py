@@ -17,7 +17,7 @@ from degen.adapters.ampl import write_nl
 from degen.adapters.layout import with_bound_multipliers
 from degen.answers.statuses import from_ampl
 from degen.answers.variable_order import reordered
-from degen.errors import require
+from degen.errors import Crashed, require
 from degen.formats.options import split_at_commas
 from degen.formats.sol import SolFile, read_sol
 from degen.model.problem import Problem
@@ -82,10 +82,13 @@ class Executable:
                     env=os.environ | (variable if self.options else {}),
                 )
             answer = stub.with_suffix(".sol")
+            said = log.read_bytes()[-_QUOTED_OUTPUT:].decode(errors="replace").strip()
+            if code == 0 and said and not answer.is_file():
+                # Ipopt refuses a problem so, as with "too few degrees of freedom".
+                return {"claim": "gave up", "status": said.splitlines()[-1]}
             if code < 0 or not answer.is_file():
-                said = log.read_bytes()[-_QUOTED_OUTPUT:].decode(errors="replace").strip()
                 what = "" if answer.is_file() else " and wrote no .sol file"
-                raise workers.Crashed(
+                raise Crashed(
                     f"{Path(self.path).name} ended with code {code}{what}. {said}".strip()
                 )
             sol = read_sol(answer, problem.n, needs_values=False)

@@ -45,38 +45,53 @@ class Job:
     own_time_limit: float | None = None
 
 
-@contextmanager
-def _workers(
-    job: Job, jobs: int, scheduler: str | None
-) -> Iterator[tuple[Submit, Callable[[], int]]]:
+@dataclass(frozen=True)
+class Workers:
     """A function that submits a task, and one that says how many tasks can run at once."""
+
+    submit: Submit
+    count: Callable[[], int]
+
+    def rows(self, tasks: Iterator[tuple[ResultRow, Task]]) -> Iterator[ResultRow]:
+        """The rows of these tasks, each with its key, in the order in which they finish."""
+        pending: dict[futures.Future[ResultRow], ResultRow] = {}
+        width, counted_at = 0, -math.inf
+        while True:
+            if time.monotonic() - counted_at >= _RECOUNT_SECONDS:
+                width, counted_at = self.count(), time.monotonic()
+            vacancies = max(0, _QUEUED_PER_WORKER * width - len(pending))
+            for key, task in itertools.islice(tasks, vacancies):
+                pending[self.submit(task)] = key
+            if not pending:
+                return
+            done = futures.wait(pending, _RECOUNT_SECONDS, futures.FIRST_COMPLETED).done
+            for future in [each for each in pending if each in done]:
+                yield pending.pop(future) | future.result()
+
+
+@contextmanager
+def open_workers(
+    own_time_limit: float | None, jobs: int, scheduler: str | None
+) -> Iterator[Workers]:
     if scheduler is None:
-        with local_workers(jobs, job.own_time_limit) as submit:
-            yield submit, lambda: jobs
+        with local_workers(jobs, own_time_limit) as submit:
+            yield Workers(submit, lambda: jobs)
     else:
-        with cluster_workers(scheduler, job.own_time_limit) as functions:
-            yield functions
+        with cluster_workers(scheduler, own_time_limit) as functions:
+            yield Workers(*functions)
 
 
 def results(
     job: Job, indices: Iterator[int], jobs: int, scheduler: str | None
 ) -> Iterator[ResultRow]:
     """The rows of these tasks, in the order in which they finish."""
-    with _workers(job, jobs, scheduler) as (submit, count_workers):
-        pending: dict[futures.Future[ResultRow], ResultRow] = {}
-        width, counted_at = 0, -math.inf
-        while True:
-            if time.monotonic() - counted_at >= _RECOUNT_SECONDS:
-                width, counted_at = count_workers(), time.monotonic()
-            vacancies = max(0, _QUEUED_PER_WORKER * width - len(pending))
-            for index in itertools.islice(indices, vacancies):
-                key, task = job.task(index)
-                pending[submit(task)] = {"index": index, **key}
-            if not pending:
-                return
-            done = futures.wait(pending, _RECOUNT_SECONDS, futures.FIRST_COMPLETED).done
-            for future in sorted(done, key=lambda future: pending[future]["index"]):
-                yield pending.pop(future) | future.result()
+
+    def keyed(index: int) -> tuple[ResultRow, Task]:
+        key, task = job.task(index)
+        return {"index": index, **key}, task
+
+    with open_workers(job.own_time_limit, jobs, scheduler) as workers:
+        yield from workers.rows(map(keyed, indices))
 
 
 def execute(

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
-import inspect
 import os
 import re
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from degen.errors import MissingExtra, UnknownName
 from degen.formats.options import parse_options
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
 from degen.running.executables import PREFIX, Executable
+from degen.running.interpreters import Guest
+from degen.running.wrappers import Wrapper, function_in_module
 
+Loaded: TypeAlias = Wrapper | Guest
 GROUP = "degen.solvers"
 _SPEC = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")
 
@@ -36,32 +35,30 @@ def solver_names() -> list[str]:
     return sorted(metadata.entry_points(group=GROUP).names)
 
 
-def _from_module(spec: str, folder: str) -> Any:
-    module, _, attribute = spec.partition(":")
-    top = module.partition(".")[0]
-    # The user's folder goes first only if it holds this module: it may also hold a `solvers`.
-    is_here = Path(folder, top).is_dir() or Path(folder, f"{top}.py").is_file()
-    if folder not in sys.path:
-        must_hide_another = is_here and importlib.util.find_spec(top)
-        sys.path.insert(0 if must_hide_another else len(sys.path), folder)
-    return reduce(getattr, attribute.split("."), importlib.import_module(module))
-
-
 def _names_executable(spec: str, folder: str) -> bool:
     """Whether this is ampl:EXECUTABLE, and not a function in a user's module named ampl."""
     return spec.startswith(PREFIX) and not Path(folder, "ampl.py").is_file()
 
 
-def _resolve(spec: str, folder: str) -> Callable[..., Any]:
+def _parsed(spec: str) -> tuple[str, str]:
+    """The solver's name, and the text in its brackets."""
     match = _SPEC.fullmatch(spec)
     if not match:
         raise ValueError(
             f"write a solver as name, module:function or name[option=value]; got {spec!r}"
         )
+    return match[1].strip(), match[2] or ""
+
+
+def _options(text: str) -> dict[str, Any]:
+    return parse_options(text.split(",") if text else [])
+
+
+def _resolve(spec: str, folder: str) -> Callable[..., Any]:
+    name, brackets = _parsed(spec)
     if _names_executable(spec, folder):
-        return Executable.find(match[1].removeprefix(PREFIX).strip(), match[2] or "", folder)
-    name, options = match[1].strip(), parse_options(match[2].split(",") if match[2] else [])
-    registered = metadata.entry_points(group=GROUP)
+        return Executable.find(name.removeprefix(PREFIX).strip(), brackets, folder)
+    options, registered = _options(brackets), metadata.entry_points(group=GROUP)
     if ":" not in name and name not in registered.names:
         raise UnknownName(
             "solver",
@@ -70,7 +67,7 @@ def _resolve(spec: str, folder: str) -> Callable[..., Any]:
             f"Give module:function, or one of {', '.join(solver_names())}",
         )
     try:
-        function = _from_module(name, folder) if ":" in name else registered[name].load()
+        function = function_in_module(name, folder) if ":" in name else registered[name].load()
     except MissingExtra:
         raise
     except Exception as error:
@@ -84,22 +81,30 @@ def _resolve(spec: str, folder: str) -> Callable[..., Any]:
 
 @dataclass(frozen=True)
 class Solver:
-    """A solver as it travels to a worker: its text, or a pickled function."""
+    """A solver as it travels to a worker: its text, or a pickled function.
+
+    ``python`` is the interpreter in which it runs, if that is not this one.
+    """
 
     name: str
     source: str | bytes
     folder: str
+    python: str | None = None
 
     @property
     def is_executable(self) -> bool:
         return isinstance(self.source, str) and _names_executable(self.source, self.folder)
 
     @classmethod
-    def of(cls, solver: str | Callable[..., Any], name: str | None = None) -> Solver:
+    def of(
+        cls, solver: str | Callable[..., Any], name: str | None = None, python: str | None = None
+    ) -> Solver:
         import cloudpickle
 
         if isinstance(solver, str):
-            return cls(name or solver, solver, str(Path.cwd()))
+            return cls(name or solver, solver, str(Path.cwd()), python)
+        if python:
+            raise ValueError("in another interpreter, a solver is given as module:function")
         if not callable(solver):
             raise TypeError(f"a solver is a function or its name; got {solver!r}")
         return cls(
@@ -109,27 +114,30 @@ class Solver:
         )
 
 
+def _in_another_interpreter(solver: Solver, python: str) -> Guest:
+    name, brackets = _parsed(str(solver.source))
+    if ":" not in name or solver.is_executable:
+        raise ValueError(f"--python runs a wrapper of your own, as module:function; got {name}")
+    return Guest(python, name, solver.folder, _options(brackets))
+
+
 @cache
-def load(solver: Solver) -> Callable[..., Any]:
-    """A function of (problem, x0, y0), whether or not the solver takes y0."""
+def load(solver: Solver) -> Loaded:
+    """The solver with its contract, ready to be called."""
     import cloudpickle
 
+    if solver.python:
+        return _in_another_interpreter(solver, solver.python)
     source = solver.source
     function = (
         _resolve(source, solver.folder) if isinstance(source, str) else cloudpickle.loads(source)
     )
-    parameters = list(inspect.signature(function).parameters.values())
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    if len(positional) > 2 and (
-        positional[2].default is positional[2].empty or positional[2].name == "y0"
-    ):
-        return function
-    if len(positional) < 2 and not any(p.kind is p.VAR_POSITIONAL for p in parameters):
-        raise ValueError(f"the solver {solver.name} must take (problem, x0) or (problem, x0, y0)")
-    return lambda problem, x0, y0: function(problem, x0)
+    return Wrapper(function, solver.name)
 
 
-def load_solver(name: str, folder: str | os.PathLike[str] = ".") -> Callable[..., Any]:
+def load_solver(
+    name: str, folder: str | os.PathLike[str] = ".", *, python: str | None = None
+) -> Callable[..., Any]:
     """The solver that a command would run under this name.
 
     Parameters
@@ -138,13 +146,15 @@ def load_solver(name: str, folder: str | os.PathLike[str] = ".") -> Callable[...
         A registered name, "module:function" or "ampl:EXECUTABLE", with any options in brackets.
     folder : str or path, optional
         Where to look for the module or the executable first.
+    python : str, optional
+        Another interpreter in which to run a "module:function".
 
     Returns
     -------
     callable
         A function of (problem, x0, y0).
     """
-    return load(Solver(name, name, str(Path(folder).resolve())))
+    return load(Solver(name, name, str(Path(folder).resolve()), python))
 
 
 def own_script(solver: Solver, problem: Problem, start: Array) -> str | None:
@@ -152,6 +162,8 @@ def own_script(solver: Solver, problem: Problem, start: Array) -> str | None:
 
     A solver offers one through the attribute ``script(problem, x0, **options)`` of its function.
     """
+    if solver.python:
+        return None
     function = _resolve(str(solver.source), solver.folder)
     options = function.keywords if isinstance(function, partial) else {}
     write = getattr(getattr(function, "func", function), "script", None)

@@ -7,8 +7,12 @@ in which part a worker died. Both are needed to tell a solver's fault from degen
 from __future__ import annotations
 
 import multiprocessing
+import os
 import pickle
+import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -17,7 +21,7 @@ from functools import partial
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
-from degen.judging.runs import CRASHED, FINISHED, NOT_JUDGED, NOT_RUN, TIMED_OUT
+from degen.judging.runs import CRASHED, FINISHED, LOST, NOT_JUDGED, NOT_RUN, TIMED_OUT
 from degen.running.store import ResultRow
 from degen.running.workers import Message, Task, serve
 
@@ -27,6 +31,9 @@ Submit = Callable[[Task], Future[ResultRow]]
 _EXIT_SECONDS = 5.0
 # The operating system's wait takes no longer time-out than about 24 days.
 _LONGEST_WAIT = 1e6
+# Of what a task prints, this many bytes at the end are kept.
+_KEPT_OUTPUT = 1000
+_CHUNK = 2**16
 
 
 @dataclass
@@ -48,6 +55,8 @@ class _Progress:
         return self.own_failure(f"its own work on the run took more than {own_limit:g} s")
 
     def after_death(self, code: int | None) -> ResultRow:
+        if self.is_solver_running and sys.platform != "win32" and code == -signal.SIGPROF:
+            return {"outcome": TIMED_OUT, "error": "no answer within its limit of processor time"}
         error = f"the process ended with code {code}"
         if self.is_solver_running:
             return {"outcome": CRASHED, "error": error}
@@ -60,16 +69,39 @@ class _Worker:
     def __init__(self, idle_limit: float | None) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, other_end = context.Pipe()
-        self.process = context.Process(target=serve, args=(other_end, idle_limit), daemon=True)
+        self._output, printed = context.Pipe(duplex=False)
+        arguments = (other_end, printed, idle_limit)
+        self.process = context.Process(target=serve, args=arguments, daemon=True)
         self.process.start()
         other_end.close()
+        printed.close()
+        self._last_output, self._has_output = b"", sys.platform != "win32"
         self.is_usable, self.may_repeat = True, False
         self._has_stray_threads = False
 
+    def _read_output(self) -> None:
+        """Take one piece of what the worker has printed, if there is any."""
+        if self._has_output and self._output.poll():
+            piece = os.read(self._output.fileno(), _CHUNK)
+            self._last_output = (self._last_output + piece)[-_KEPT_OUTPUT:]
+            self._has_output = bool(piece)
+
+    def _wait(self, seconds: float | None) -> bool:
+        """Whether a message has come or the process has ended, within these seconds."""
+        deadline = None if seconds is None else time.monotonic() + min(seconds, _LONGEST_WAIT)
+        while True:
+            left = None if deadline is None else max(deadline - time.monotonic(), 0)
+            printed = [self._output] if self._has_output else []
+            ready = wait([self._pipe, self.process.sentinel, *printed], left)
+            self._read_output()
+            if any(each is not self._output for each in ready):
+                return True
+            if not ready or left == 0:
+                return False
+
     def _receive(self, seconds: float | None) -> tuple[Message, Any] | None:
         """The next message; None if none comes in time, and EOFError if the process has ended."""
-        seconds = seconds if seconds is None else min(max(seconds, 0), _LONGEST_WAIT)
-        if not wait([self._pipe, self.process.sentinel], seconds):
+        if not self._wait(seconds):
             return None
         if not self._pipe.poll():
             raise EOFError
@@ -97,6 +129,16 @@ class _Worker:
         return progress.after_time_out(own_limit)
 
     def run(self, task: Task, own_limit: float | None) -> ResultRow:
+        """The task's row. That of a solver which gave no answer has the end of its ``output``."""
+        self._read_output()
+        self._last_output = b""
+        row = self._run(task, own_limit)
+        self._read_output()
+        output = self._last_output.decode(errors="replace").strip()
+        is_lost = row["outcome"] in LOST and row.get("kind") != "skipped"
+        return row | {"output": output} if is_lost and output else row
+
+    def _run(self, task: Task, own_limit: float | None) -> ResultRow:
         progress, pickled = _Progress(), pickle.dumps(task)
         try:
             self._pipe.send_bytes(pickled)

@@ -1,12 +1,14 @@
-"""The inside of a worker process: one BLAS thread, no output, and no life beyond its parent's.
+"""The inside of a worker process: one BLAS thread, and no life beyond its parent's.
 
 A worker runs one task at a time, and tells its parent when the solver's clock starts and stops. The
 parent holds the time limit, so no signal handler or alarm of the solver's can lift it. The parent
-also knows from those messages whether the solver or degen was at work when a worker died.
+also knows from those messages whether the solver or degen was at work when a worker died. All
+that a worker prints goes to its parent, which keeps the end of it.
 """
 
 from __future__ import annotations
 
+import io
 import multiprocessing
 import os
 import pickle
@@ -22,18 +24,18 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from degen.adapters import NotExpressible
-from degen.judging.runs import CRASHED, RAISED
+from degen.errors import Crashed, OwnFailure
+from degen.judging.runs import RAISED
 from degen.running.store import ResultRow
+from degen.running.wrappers import REFUSALS, error_text
 
 Task = Callable[[], ResultRow]
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Waits for the worker to end, and then removes its process group and its scratch folder.
 _JANITOR = 'read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 _IS_POSIX = sys.platform != "win32"
-_LONGEST_ERROR = 1000
-# A solver declines a problem by raising one of these.
-_REFUSALS = (NotImplementedError, NotExpressible)
+# A limit on the processor's time also ends a solver that only waits, after this many times as long.
+_WAITING_FACTOR = 4
 
 
 class Message(Enum):
@@ -44,14 +46,6 @@ class Message(Enum):
     KEEP = auto()  # fields of the row that must survive a failure of the rest of the task
     FAILED = auto()  # the text of an exception in degen's own part of the task
     DONE = auto()  # the row, and whether threads are running that the task or an earlier one began
-
-
-class Crashed(Exception):
-    """A solver's own process ended without an answer."""
-
-
-class OwnFailure(Exception):
-    """degen failed in work of its own that it does in the middle of a solver's call."""
 
 
 @dataclass
@@ -86,6 +80,10 @@ def scratch_folder() -> str | None:
     return _state.folder
 
 
+def is_in_a_worker() -> bool:
+    return _state.parent is not None
+
+
 def _tell(message: Message, value: object = None) -> None:
     if _state.parent is not None:
         _state.parent.send((message, value))
@@ -97,11 +95,19 @@ def keep(fields: ResultRow) -> None:
 
 
 @contextmanager
-def stopwatch(limit: float | None) -> Iterator[Callable[[], float]]:
+def stopwatch(
+    limit: float | None, *, counts_cpu_time: bool = False
+) -> Iterator[Callable[[], float]]:
     """Mark the solver's call, which the parent ends after ``limit`` seconds.
 
-    The block gets a function that returns the solver's seconds so far.
+    The block gets a function that returns the solver's seconds so far. With ``counts_cpu_time``
+    the operating system ends the worker, by the signal SIGPROF, once it has computed for that long.
     """
+    if limit and counts_cpu_time:
+        if _IS_POSIX:
+            signal.signal(signal.SIGPROF, signal.SIG_DFL)
+            signal.setitimer(signal.ITIMER_PROF, limit)
+        limit *= _WAITING_FACTOR
     _tell(Message.SOLVER_RUNS, (0.0, limit))
     _state.stopwatch = _Stopwatch(limit, time.perf_counter())
     try:
@@ -110,6 +116,7 @@ def stopwatch(limit: float | None) -> Iterator[Callable[[], float]]:
         _state.stopwatch = None
         if _IS_POSIX and _state.parent is not None:
             signal.alarm(0)  # An alarm that the solver left set must not strike a later run.
+            signal.setitimer(signal.ITIMER_PROF, 0)
         _tell(Message.DEGEN_RUNS)
 
 
@@ -124,7 +131,7 @@ def uncounted() -> Iterator[None]:
     _tell(Message.DEGEN_RUNS)
     try:
         yield
-    except (Crashed, *_REFUSALS):
+    except (Crashed, *REFUSALS):
         raise
     except Exception as error:
         raise OwnFailure(error_text(error)) from error
@@ -133,31 +140,13 @@ def uncounted() -> Iterator[None]:
         watch.paused_seconds += time.perf_counter() - paused_at
 
 
-def error_text(error: BaseException) -> str:
-    if isinstance(error, Crashed | OwnFailure):
-        return str(error)
-    text = type(error).__name__
-    with suppress(Exception):  # A solver's exception may fail to print itself.
-        text += f": {error}" if str(error) else ""
-    return text[:_LONGEST_ERROR]
-
-
-def lost_row(error: BaseException) -> ResultRow:
-    """The row of a run in which the solver raised this error."""
-    return {
-        "outcome": CRASHED if isinstance(error, Crashed) else RAISED,
-        "error": error_text(error),
-        "kind": "skipped" if isinstance(error, _REFUSALS) else "crash",
-    }
-
-
 def as_solver_call(task: Task) -> ResultRow:
     """Run a task that is all the work of solvers, as an experiment's is, with no time limit."""
     try:
         with stopwatch(None):
             return task()
     except BaseException as error:
-        return lost_row(error)
+        return {"outcome": RAISED, "error": error_text(error), "kind": "crash"}
 
 
 def _start_janitor() -> None:
@@ -166,6 +155,7 @@ def _start_janitor() -> None:
     _state.janitor = subprocess.Popen(
         ["/bin/sh", "-c", _JANITOR, "sh", str(os.getpid()), _state.folder],
         stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
@@ -179,7 +169,16 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _prepare() -> None:
+def _send_output_to(output: Any) -> None:
+    """A solver's printing must not mix with a report, nor fill a log."""
+    descriptor = output.fileno() if _IS_POSIX else os.open(os.devnull, os.O_WRONLY)
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(descriptor, stream.fileno())
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(line_buffering=True)
+
+
+def _prepare(output: Any) -> None:
     from threadpoolctl import threadpool_limits
 
     # Ctrl-C is for the parent, which then ends its workers.
@@ -189,16 +188,15 @@ def _prepare() -> None:
     # The variables reach libraries that are loaded later, and the call those loaded already.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     threadpool_limits(1)
-    # A solver's printing must not mix with a report on standard output.
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    _send_output_to(output)
     if _IS_POSIX:
         _start_janitor()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
-def serve(parent: Any, idle_limit: float | None) -> None:
+def serve(parent: Any, output: Any, idle_limit: float | None) -> None:
     """A worker's main function: run the parent's tasks, until none comes for ``idle_limit`` s."""
-    _prepare()
+    _prepare(output)
     _state.parent, own_threads = parent, threading.active_count()
     with suppress(EOFError, OSError):  # The parent has gone.
         while parent.poll(idle_limit):
