@@ -23,6 +23,7 @@ nav:
   - Test a solver:
       - for-authors.md
       - check.md
+      - verify.md
       - findings.md
       - test-your-solver.md
       - problems.md

@@ -28,6 +28,7 @@ from degen.errors import Declined, require
 from degen.judging.assessment import Assessment, approach, assess
 from degen.judging.judgement import judge
 from degen.judging.kinds import Judgement
+from degen.judging.rates import FAST_RATES
 from degen.judging.runs import judgement_of
 from degen.model.classes import is_in_class
 from degen.model.problem import Problem
@@ -417,7 +418,7 @@ def assert_superlinear(problem: Problem, iterates: Any, y: ArrayLike | None = No
     """
     __tracebackhide__ = True
     found = assess(problem, iterates[-1], y, iterates=iterates)
-    is_fast = found.rate is not None and found.rate.kind in ("finite", "superlinear")
+    is_fast = found.rate is not None and found.rate.kind in FAST_RATES
     _require(is_fast, problem, "superlinear convergence", found)
     limit = approach(problem, iterates, DEFAULT_TOL)[1]
     if not limit:

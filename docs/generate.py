@@ -248,12 +248,19 @@ Beyond 30 variables, `solution` has stored facts: `x`, `value`, `active`, `rank`
 """
 
 
+def in_floats(check):
+    if not (form := check.float_form):
+        return ""
+    switches = "".join(f"[{name}=true]" for name in form.switches)
+    return f"<br>With `--as`: {', '.join(code(method + switches) for method in form.methods)}."
+
+
 def claim_text(claim):
     """A heading and the statement, with the checks folded away."""
     printed = f"**Printed:** {claim.printed}\n\n**What holds:** " if claim.printed else ""
     checks = "\n".join(
         f"- **{check.kind.capitalize()}.** {check.method}<br>Expected: {expected_text(check)}.<br>"
-        f"Fails with: {check.control.description}."
+        f"Fails with: {check.control.description}.{in_floats(check)}"
         for check in claim.checks
     )
     return (

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from degen import Problem, adapters
-from degen.adapters.layout import layout
+from degen.adapters.layout import layout, unwatched
 from degen.answers.statuses import UNO_ALGORITHMIC_ERROR
 from degen.errors import Declined, UnknownName, require
 from degen.numerics.arrays import Array, as_point
-from solvers.interfaces import peer_scripts
+from solvers.interfaces import peer_histories, peer_scripts
+from solvers.interfaces.peer_histories import PeerHistory
 
 __all__ = ["PeerResult", "names", "solve"]
 
@@ -102,6 +104,15 @@ class PeerResult:
     nit: int
     counts: dict[str, int]
     y_is_estimate: bool = False
+    _replay: Callable[[], PeerHistory] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def history(self) -> PeerHistory | None:
+        """The iterates ``x`` and ``y``, and ``step_size``, as far as the solver shows them.
+
+        They come from a second run, which is made when they are first asked for.
+        """
+        return self._replay and self._replay()
 
 
 def names() -> list[str]:
@@ -113,6 +124,14 @@ def names() -> list[str]:
         What ``solver`` takes in `solve`.
     """
     return list(TIGHT)
+
+
+def _scipy_history(
+    problem: Problem, x0: Array, name: str, settings: dict[str, Any], bounds: bool, sparse: bool
+) -> PeerHistory:
+    problem = unwatched(problem)
+    arguments = adapters.to_scipy(problem, name, bounds=bounds, sparse=sparse and name != "slsqp")
+    return peer_histories.of_scipy(problem, x0, arguments, settings, bounds)
 
 
 def _scipy(
@@ -140,21 +159,24 @@ def _scipy(
         result.get("nit", 0),
         counts,
         y_is_estimate=name == "slsqp",
+        _replay=partial(_scipy_history, problem, x0, name, settings, bounds, sparse),
     )
 
 
-@lru_cache(maxsize=16)
 def _casadi_solver(
-    problem: Problem, name: str, settings: tuple[tuple[str, Any], ...], bounds: bool
+    problem: Problem, name: str, settings: tuple[tuple[str, Any], ...], bounds: bool, **more: Any
 ) -> Any:
-    """CasADi's solver object, which is kept because building it costs more than most runs."""
     nlp = (adapters.to_casadi(problem, bounds=True) if bounds else adapters.to_casadi(problem))[0]
     options = {
         name: _CASADI_OPTIONS[name] | dict(settings),
         "print_time": False,
         "show_eval_warnings": False,
     }
-    return require("casadi", "peers").nlpsol("peer", name, nlp, options)
+    return require("casadi", "peers").nlpsol("peer", name, nlp, options | more)
+
+
+# Building CasADi's solver object costs more than most runs.
+_kept_casadi_solver = lru_cache(maxsize=16)(_casadi_solver)
 
 
 def _call(function: Any, **inputs: Array) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -189,6 +211,16 @@ def _statistics(buffer: Any) -> dict[str, Any]:
         return {}
 
 
+def _casadi_history(
+    problem: Problem, name: str, settings: dict[str, Any], bounds: bool, inputs: dict[str, Array]
+) -> PeerHistory:
+    def run(of_casadi: dict[str, Any], of_solver: dict[str, Any]) -> dict[str, Any]:
+        changed = tuple((settings | of_solver).items())
+        return _call(_casadi_solver(problem, name, changed, bounds, **of_casadi), **inputs)[1]
+
+    return peer_histories.of_casadi(name, layout(problem, bounds), run)
+
+
 def _casadi(
     problem: Problem, x0: Array, y0: Array, name: str, settings: dict[str, Any], bounds: bool
 ) -> PeerResult:
@@ -197,16 +229,17 @@ def _casadi(
         settings = settings | {"warm_start_init_point": "yes"}
     split = layout(problem, bounds)
     of_rows, of_bounds = split.split(y0)
-    answer, stats = _call(
-        _casadi_solver(problem, name, tuple(settings.items()), bounds),
-        x0=x0,
-        lbx=split.box[0],
-        ubx=split.box[1],
-        lbg=split.others_lower,
-        ubg=np.zeros(len(split.others)),
-        lam_g0=of_rows,
-        lam_x0=of_bounds,
-    )
+    inputs = {
+        "x0": x0,
+        "lbx": split.box[0],
+        "ubx": split.box[1],
+        "lbg": split.others_lower,
+        "ubg": np.zeros(len(split.others)),
+        "lam_g0": of_rows,
+        "lam_x0": of_bounds,
+    }
+    function = _kept_casadi_solver(problem, name, tuple(settings.items()), bounds)
+    answer, stats = _call(function, **inputs)
     counts = {
         kind: sum(stats.get(f"n_call_{key}", 0) for key in keys)
         for kind, keys in _CASADI_COUNTS.items()
@@ -218,6 +251,7 @@ def _casadi(
         stats["return_status"],
         stats["iter_count"],
         counts,
+        _replay=partial(_casadi_history, problem, name, settings, bounds, inputs),
     )
 
 

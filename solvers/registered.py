@@ -24,8 +24,10 @@ def __getattr__(attribute: str) -> Callable[..., Any]:
         require("casadi", "peers")
     settings: dict[str, Any] = {key: name.endswith(key) for key in ("tight", "exhaustive")}
 
-    def run(problem: Any, x0: Any, y0: Any, **options: Any) -> peers.PeerResult:
-        return peers.solve(problem, x0, y0, solver=peer, **settings, **options)
+    def run(
+        problem: Any, x0: Any, y0: Any, *, bounds: bool = False, sparse: bool = False
+    ) -> peers.PeerResult:
+        return peers.solve(problem, x0, y0, solver=peer, bounds=bounds, sparse=sparse, **settings)
 
     run.script = partial(peers.script, solver=peer, **settings)  # type: ignore[attr-defined]
     return run

@@ -55,7 +55,8 @@ def test_console_examples(page, cli, python, tmp_path):
         program, *arguments = shlex.split(command)
         if program == "degen":
             code, output, _ = cli(*arguments)
-            assert code == ("defects." in shown[-1] and "No" not in shown[-1] if shown else 0)
+            last = shown[-1] if shown else ""
+            assert code == (("defects." in last and "No" not in last) or last.startswith("0 of"))
         else:
             output = python("-m", program, *arguments, "-p", "no:cacheprovider").stdout
         flat = " ".join(output.split())

@@ -35,6 +35,23 @@ def control(description: str, cases: Cases | None = None, **changes: Any) -> Con
 
 
 @dataclass(frozen=True)
+class FloatForm:
+    """How a check is made on someone else's implementation of these ``methods``, in float64.
+
+    The method must have the ``switches`` on, and no other of those that change the method. The
+    ``change`` has the cases, arguments and tolerances that floats need.
+    """
+
+    methods: tuple[str, ...]
+    switches: tuple[str, ...]
+    change: Control
+
+    def is_about(self, method: str, options: Mapping[str, Any]) -> bool:
+        on = {name for name in ("adjust_duals", "extrapolate") if options.get(name)}
+        return method in self.methods and on == set(self.switches)
+
+
+@dataclass(frozen=True)
 class Check:
     """One measurement of a claim, with the values that it must give.
 
@@ -53,15 +70,28 @@ class Check:
     starts: int = 0
     situations: tuple[str, ...] = ()
     witnesses: tuple[Callable[[], dict[str, Any]], ...] = ()
+    float_form: FloatForm | None = None
 
     @property
     def method(self) -> str:
         """How it is checked, in words."""
         return " ".join((inspect.getdoc(self.measure) or "").split())
 
+    def holds(self, value: Any) -> bool:
+        """Whether what ``measure`` has returned is as expected."""
+        values = value if len(self.expected) > 1 else (value,)
+        return all(e.holds(v) for e, v in zip(self.expected.values(), values, strict=True))
+
     def controlled(self) -> Check:
         """This check as its negative control changes it, so that it must fail."""
-        change = self.control
+        return self._changed(self.control)
+
+    def in_floats(self, method: str, options: Mapping[str, Any]) -> Check | None:
+        """This check for an implementation of a method; None unless it has a form for that."""
+        form = self.float_form
+        return self._changed(form.change) if form and form.is_about(method, options) else None
+
+    def _changed(self, change: Control) -> Check:
         return replace(
             self,
             cases=self.cases if change.cases is None else change.cases,
@@ -124,6 +154,18 @@ class Section:
         *others, last = self.claims[-1].checks
         last = replace(last, situations=situations, witnesses=tuple(witnesses))
         self.claims[-1] = replace(self.claims[-1], checks=(*others, last))
+
+    def in_floats(
+        self,
+        *methods: str,
+        switches: tuple[str, ...] = (),
+        cases: Cases | None = None,
+        **changes: Any,
+    ) -> None:
+        """Declare that float64 can decide the last check, with changes as in `control`."""
+        *others, last = self.claims[-1].checks
+        form = FloatForm(methods, switches, control("in float64", cases, **changes))
+        self.claims[-1] = replace(self.claims[-1], checks=(*others, replace(last, float_form=form)))
 
     def _adding(
         self, kind: Kind, control: Control, expected: dict[str, Expectation], **more: Any

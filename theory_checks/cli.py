@@ -12,10 +12,21 @@ from typing import Annotated
 
 import typer
 
-from degen.cli.common import Jobs, Json, Scheduler, Seed, print_json, print_table, progress_bar
+from degen.cli.common import (
+    Jobs,
+    Json,
+    Python,
+    Scheduler,
+    Seed,
+    print_json,
+    print_table,
+    progress_bar,
+)
+from degen.running.lookup import Solver
 from degen.running.workers import available_cores
 from degen.wording import counted
 from theory_checks import registry
+from theory_checks.outside.implementation import MethodSpec
 from theory_checks.runner import DEFAULT_EXAMPLES
 
 
@@ -38,12 +49,44 @@ def verify(
         bool, typer.Option("--list", help="List the claims, and check none.")
     ] = False,
     json: Json = False,
+    solver: Annotated[
+        str | None,
+        typer.Option(help="Put the papers' questions to this solver, as check names it."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option("--as", metavar="METHOD", help="Test it as an implementation of this method."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write a page with the solver's dual iterates and errors.")
+    ] = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds for each run of the solver.")] = 20.0,
+    python: Python = None,
 ) -> None:
-    """Check the papers' claims, and show what was expected beside what was observed.
+    """Check the papers' claims, on our methods or on a solver of your own.
 
     Example: degen verify isu16-6.1-iterations
     """
-    chosen = registry.select([*(ids or []), *(paper or [])] or None)
+    named = [*(ids or []), *(paper or [])]
+    if solver is None and (method or report or python):
+        raise ValueError("--as, --report and --python are about a solver; name one with --solver")
+    if solver is not None:
+        from theory_checks.outside import command
+
+        if list_only or (method and report) or (named and not method):
+            raise ValueError(
+                "--solver takes either --report, or --as with any claims; and no --list"
+            )
+        chosen_solver, spec = Solver.of(solver, python=python), method and MethodSpec.parse(method)
+        with command.runs_in_workers(
+            chosen_solver, time_limit, jobs or available_cores()
+        ) as run_all:
+            if not spec:
+                return command.describe(chosen_solver, run_all, examples, seed, report, json=json)
+            raise typer.Exit(
+                not command.test_as(chosen_solver, run_all, spec, named, examples, seed, json=json)
+            )
+    chosen = registry.select(named or None)
     if list_only:
         entries = [
             {"id": c.id, "source": c.source, "kind": c.kind, "statement": c.statement}
@@ -52,7 +95,7 @@ def verify(
         print_json(entries) if json else print_table(
             list(entries[0]), (list(entry.values()) for entry in entries)
         )
-        return
+        return None
     done = itertools.count(1)
     with progress_bar("claims") as progress, tempfile.TemporaryDirectory() as scratch:
         # Otherwise hypothesis leaves a folder wherever the command is run.

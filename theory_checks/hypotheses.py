@@ -10,12 +10,15 @@ import numpy as np
 from hypothesis import assume
 from hypothesis import strategies as st
 
-from degen import planted_problem, strategies
+from degen import Start, planted_problem, strategies
 from degen.numerics.arrays import Array, norm, precise
+from degen.running.tracing import Request
 from theory_checks.claim import Cases
 from theory_checks.measuring import DIGITS, path
 from theory_checks.sites import Site, unit
 
+# Near a solution of a problem with equalities, each of these takes Newton's steps.
+NEWTON_METHODS = ("newton", "newton-linesearch", "snm-nr")
 # A drawn direction meets each condition of i21 (3.4) by at least this much.
 _MARGIN = 0.05
 # The examples at which the Lagrange system is 2-regular along a critical direction.
@@ -89,6 +92,12 @@ class Ray:
     def __repr__(self) -> str:
         direction = ", ".join(f"{float(v):.9g}" for v in self.direction)
         return f"<{self.site}, start = solution + {self.length:g} * ({direction})>"
+
+
+def ray_request(ray: Ray) -> Request:
+    """The run from a ray's start, in floats."""
+    u = ray.start.astype(float)
+    return Request(ray.site.problem, Start(u[: ray.site.n], u[ray.site.n :]))
 
 
 @st.composite

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple, cast
 
 import mpmath
 import numpy as np
@@ -16,15 +18,40 @@ from solvers.core.point import COUNTED
 from theory_checks import situations
 
 DIGITS = 80
-# Two scales far inside every neighbourhood of the theory, and far above rounding.
-SCALES = ("1e-10", "1e-14")
-# An error below this has vanished: all but 15 of the working digits are 0.
-_VANISHED = 10.0 ** (15 - DIGITS)
-# An order of convergence is read at the first error below this.
-_ASYMPTOTIC = 1e-12
+
+
+class _Resolution(NamedTuple):
+    """An error below ``vanished`` is 0, and an order is read at the first one below ``asymptotic``.
+
+    The two ``scales`` are inside every neighbourhood of the theory, and well above rounding.
+    """
+
+    vanished: float
+    asymptotic: float
+    scales: tuple[str, str]
+
+
+_IN_HIGH_PRECISION = _Resolution(10.0 ** (15 - DIGITS), 1e-12, ("1e-10", "1e-14"))
+_IN_FLOATS = _Resolution(1e-10, 1e-5, ("1e-5", "1e-7"))
+# While this is set, it makes each `run` in place of our own method.
+_implementation: ContextVar[Callable[..., Any] | None] = ContextVar("implementation", default=None)
 # Added to a quantity before its growth is measured, so that one which is 0 does not grow.
 _GROWTH_FLOOR = 1e-6
 _BISECTIONS = 24
+
+
+@contextmanager
+def measured_on(implementation: Callable[..., Any]) -> Iterator[None]:
+    """Within this block the measurements run someone's implementation, in float64."""
+    token = _implementation.set(implementation)
+    try:
+        yield
+    finally:
+        _implementation.reset(token)
+
+
+def _resolution() -> _Resolution:
+    return _IN_FLOATS if _implementation.get() else _IN_HIGH_PRECISION
 
 
 def run(
@@ -32,6 +59,8 @@ def run(
 ) -> solvers.Result:
     """Take this many steps from u = (x, y), at high precision unless digits=None."""
     options = {"tol": 0, "digits": DIGITS, **options}
+    if implementation := _implementation.get():
+        return cast("solvers.Result", implementation(problem, start, steps, **options))
     result = solvers.solve(
         problem, start[: problem.n], start[problem.n :], method=method, max_iter=steps, **options
     )
@@ -60,7 +89,8 @@ def step_size(
 
 def unit_step_threshold(problem: degen.Problem, start: Any) -> float:
     """The largest Armijo constant with which the solver takes the unit step, by bisection."""
-    low, high = 0.0, 1.0
+    # From 1 it would try exactly 3/4, by which the penalty rule of i21 (4.1) divides.
+    low, high = 0.0, 0.999
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         accepted = step_size(problem, start, armijo=middle, descent=1e-300, digits=None) == 1
@@ -83,22 +113,22 @@ def gap(observed: Any, expected: Any) -> Any:
 
 def last_ratio(errors: Sequence[Any] | Array) -> Any:
     """The last error over the one before it; 0 if it has vanished to the working precision."""
-    return 0.0 if errors[-1] < _VANISHED else errors[-1] / errors[-2]
+    return 0.0 if errors[-1] < _resolution().vanished else errors[-1] / errors[-2]
 
 
 def order(errors: Sequence[Any] | Array) -> Any:
     """log e[k+1] / log e[k] at the first error below 1e-12: 1 if none, inf if it vanishes."""
     for k, error in enumerate(errors):
-        if error < _VANISHED:
+        if error < _resolution().vanished:
             return math.inf
-        if k and errors[k - 1] < _ASYMPTOTIC:
+        if k and errors[k - 1] < _resolution().asymptotic:
             return mpmath.log(error) / mpmath.log(errors[k - 1])
     return 1.0
 
 
 def growth(quantity: Callable[[Any], Any]) -> Any:
-    """By how much a quantity grows as its scale shrinks 10,000 times; at most 1 if it is O(1)."""
-    coarse, fine = (quantity(mpmath.mpf(scale)) + _GROWTH_FLOOR for scale in SCALES)
+    """How much a quantity grows from the larger scale to the smaller; at most 1 if it is O(1)."""
+    coarse, fine = (quantity(mpmath.mpf(scale)) + _GROWTH_FLOOR for scale in _resolution().scales)
     return fine / coarse
 
 

@@ -77,6 +77,19 @@ def _spread(values: list[Any]) -> str:
     return ", ".join(list(dict.fromkeys(map(str, values)))[:3])
 
 
+def search_settings(examples: int, *, shrink: bool) -> hypothesis.settings:
+    return hypothesis.settings(
+        max_examples=examples,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=[hypothesis.Phase.generate, *([hypothesis.Phase.shrink] if shrink else [])],
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+
+
 class Trial:
     """One run of one check over all its cases, which takes place when the object is made.
 
@@ -98,19 +111,7 @@ class Trial:
             if check.cases is None:
                 self._measure({"seed": seed, "starts": starts} if check.starts else {})
             else:
-                phases = [hypothesis.Phase.generate]
-                if shrink:
-                    phases.append(hypothesis.Phase.shrink)
-                settings = hypothesis.settings(
-                    max_examples=examples,
-                    database=None,
-                    deadline=None,
-                    derandomize=False,
-                    phases=phases,
-                    report_multiple_bugs=False,
-                    suppress_health_check=list(hypothesis.HealthCheck),
-                    verbosity=hypothesis.Verbosity.quiet,
-                )
+                settings = search_settings(examples, shrink=shrink)
                 test = hypothesis.given(case=check.cases)(lambda case: self._measure(case))
                 with repeatable_hypothesis():
                     hypothesis.seed(seed)(settings(test))()
@@ -135,9 +136,8 @@ class Trial:
             self.case = previous
             raise
         self.reached |= reached
-        values = value if len(self.check.expected) > 1 else (value,)
-        self.values.append(values)
-        if not all(e.holds(v) for e, v in zip(self.check.expected.values(), values, strict=True)):
+        self.values.append(value if len(self.check.expected) > 1 else (value,))
+        if not self.check.holds(value):
             raise _Mismatch
 
     @property

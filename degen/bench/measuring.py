@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import pickle
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from degen.answers.iterates import trace_of
 from degen.answers.reading import Answer
 from degen.collection.starts import Start
 from degen.facts import plain
@@ -17,12 +18,15 @@ from degen.judging.measures import fitting_multiplier, least_ipopt_error, least_
 from degen.judging.runs import judgement_fields
 from degen.model.kernels import CALLS_BEFORE_COMPILING
 from degen.model.problem import LARGEST_DENSE_JACOBIAN, Notes, Problem
-from degen.model.watching import WatchedProblem
-from degen.numerics.arrays import Array, as_points
+from degen.model.watching import CallLog, WatchedProblem
+from degen.numerics.arrays import Array
 from degen.running.lookup import Solver
 from degen.running.solver_runs import Call, Run, prepared, run_solver
 from degen.running.store import ResultRow
 from degen.running.workers import keep
+
+# The points of the calls are kept for problems of up to this many variables.
+_MOST_TRACED = 1000
 
 
 @lru_cache(maxsize=8)
@@ -41,15 +45,11 @@ def _unpack(pickled: bytes) -> tuple[Problem, WatchedProblem]:
     return problem, WatchedProblem.of(problem.evaluator, Notes(problem.name))
 
 
-def _iterates(problem: Problem, answer: Answer) -> Array | None:
-    history = answer.field("history")
-    given = answer.field("iterates") if history is None else getattr(history, "x", None)
-    if given is None:
-        return None
-    points = as_points(given, problem.n, "iterates")
-    if points.ndim != 2 or not len(points):
-        raise ValueError(f"they must have shape (steps, {problem.n}); got {points.shape}")
-    return points
+def _iterates(problem: Problem, answer: Answer, start: Start, log: CallLog) -> Array | None:
+    # An outside solver's iterates cost a second run, which a large problem is spared.
+    is_spared = problem.n > _MOST_TRACED and answer.field("_replay") is not None
+    trace = None if is_spared else trace_of(problem, *start, answer, log)
+    return None if trace is None else trace.x
 
 
 def _nit(problem: Problem, answer: Answer) -> int | None:
@@ -60,15 +60,18 @@ def _counts(problem: Problem, answer: Answer) -> dict[str, int]:
     return {str(kind): int(count) for kind, count in dict(answer.field("counts") or {}).items()}
 
 
-def _optional_fields(problem: Problem, answer: Answer) -> tuple[dict[str, Any], list[str]]:
+def _optional_fields(
+    problem: Problem, answer: Answer, start: Start, log: CallLog
+) -> tuple[dict[str, Any], list[str]]:
     """The fields that only a benchmark reads, and a complaint about each that is malformed.
 
     Such a field is left out and does not cost the run, which `degen check` would judge without it.
     """
     fields, complaints = {}, []
-    for name, read in (("nit", _nit), ("counts", _counts), ("iterates", _iterates)):
+    readers = {"nit": _nit, "counts": _counts, "iterates": partial(_iterates, start=start, log=log)}
+    for name, read in readers.items():
         try:
-            fields[name] = read(problem, answer)
+            fields[name] = read(problem, answer)  # type: ignore[operator]
         except (TypeError, ValueError, OverflowError) as error:
             complaints.append(f"its {name} could not be read: {error}")
     return fields, complaints
@@ -92,20 +95,22 @@ def _measurements(
         "solution_distance": found.solution_distance,
         "near_critical": found.near_critical,
         "rate": found.rate and found.rate.kind,
+        "ratio": found.rate.ratio if found.rate and found.rate.kind == "linear" else None,
     }
 
 
 def measured_run(solver: Solver, pickled: bytes, start: Start, time_limit: float) -> ResultRow:
     """The row of one run: what the solver said, and what was measured of it."""
     problem, counted = _unpack(pickled)
-    counted.log.counts.clear()
+    counted.log.clear()
+    counted.log.keeps_points = problem.n <= _MOST_TRACED
 
     loaded = prepared(solver)
 
     def measure(run: Run) -> ResultRow:
         answer = run.answer
         x = np.full(problem.n, np.nan) if answer.x is None else answer.x
-        fields, complaints = _optional_fields(problem, answer)
+        fields, complaints = _optional_fields(problem, answer, start, counted.log)
         # A program's evaluations are its own, and are not seen here.
         calls = {} if solver.is_executable else dict(counted.log.counts)
         said = {

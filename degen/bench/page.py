@@ -106,6 +106,9 @@ def write_page(
         if any(counts.values()):
             yield html.heading("The runs as degen check judges them")
             yield from html.table(tables.kinds_table(counts))
+        yield html.heading("Multipliers and rates")
+        yield html.paragraph(tables.RATES_CAPTION)
+        yield from html.table(tables.rates_table(summaries))
         yield html.heading("Verified runs, by kind of degeneracy")
         yield html.paragraph("A problem may be of several kinds.")
         # Transposed, with a row for each solver, the table has room for any number of them.

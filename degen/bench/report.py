@@ -10,11 +10,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from degen.collection.twins import first_twin
+from degen.judging.rates import FAST_RATES
 from degen.judging.runs import ACCURACY, LOST, Grade, grade_of, is_own_failure
 from degen.running.store import ResultRow
 
 # A cost of 0 would make every other solver infinitely worse, so a profile counts at least these.
 _LEAST_SECONDS, _LEAST_COUNT = 1e-9, 1.0
+_CONVERGING = (*FAST_RATES, "linear", "sublinear")
 MEASURES = {
     "objective": "objective evaluations",
     "nit": "iterations",
@@ -90,6 +92,13 @@ class Summary:
         `degen bench` has them under "KKT only".
     not_judged : int
         Runs on which degen itself failed. They are in no share, median or other count but ``runs``.
+    critical : float
+        Of the runs that end with multipliers beside a solution, the share that are near a critical
+        one.
+    superlinear : float
+        Of the runs whose iterates show a rate, the share in which it is superlinear or finite.
+    ratio : float
+        The median ratio of the runs that converge linearly.
     """
 
     solver: str
@@ -104,6 +113,9 @@ class Summary:
     seconds: float | None
     inaccurate: int = 0
     not_judged: int = 0
+    critical: float | None = None
+    superlinear: float | None = None
+    ratio: float | None = None
 
 
 def twin_weights(names: Iterable[str]) -> dict[str, float]:
@@ -121,6 +133,10 @@ def _share(by_problem: dict[str, Counter[str]], what: str) -> float:
     return part / whole if whole else math.nan
 
 
+def _share_of_true(answers: Counter[bool]) -> float | None:
+    return answers[True] / answers.total() if answers else None
+
+
 @dataclass
 class _Totals:
     """One solver's runs so far. Each histogram counts values that are rounded to three digits."""
@@ -128,6 +144,8 @@ class _Totals:
     first_index: int
     grades: Counter[Grade] = field(default_factory=Counter)
     lost: int = 0
+    are_critical: Counter[bool] = field(default_factory=Counter)
+    are_fast: Counter[bool] = field(default_factory=Counter)
     by_problem: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     histograms: dict[str, Counter[float]] = field(default_factory=lambda: defaultdict(Counter))
 
@@ -140,8 +158,16 @@ class _Totals:
         self.by_problem[row.get("problem", "")].update(
             runs=1, claimed=int(bool(row.get("claimed"))), verified=int(grade is Grade.VERIFIED)
         )
+        if row.get("near_critical") is not None:
+            self.are_critical[bool(row["near_critical"])] += 1
+        if row.get("rate") in _CONVERGING:
+            self.are_fast[row["rate"] in FAST_RATES] += 1
         values = {measure: cost(row, measure) for measure in ("nit", "objective", "seconds")}
-        for measure, value in {**values, "distance": row.get("distance")}.items():
+        for measure, value in {
+            **values,
+            "distance": row.get("distance"),
+            "ratio": row.get("ratio"),
+        }.items():
             if value is not None:
                 self.histograms[measure][float(f"{value:.3g}")] += 1
 
@@ -159,6 +185,9 @@ class _Totals:
             seconds=_median(self.histograms["seconds"]),
             inaccurate=self.grades[Grade.KKT_ONLY],
             not_judged=self.grades[Grade.NONE],
+            critical=_share_of_true(self.are_critical),
+            superlinear=_share_of_true(self.are_fast),
+            ratio=_median(self.histograms["ratio"]),
         )
 
 

@@ -52,6 +52,19 @@ def summary_caption(accuracy: float) -> str:
     )
 
 
+RATES_CAPTION = (
+    "Of the runs that show it: the share that end at a critical multiplier, the share that are "
+    "superlinear, and the median ratio of the linear ones."
+)
+
+
+def rates_table(summaries: Iterable[Summary]) -> Table:
+    return ("solver", "critical limits", "superlinear", "linear ratio"), [
+        (s.solver, number(s.critical, ".1%"), number(s.superlinear, ".1%"), number(s.ratio, ".2f"))
+        for s in summaries
+    ]
+
+
 def kind_counts(rows: Iterable[ResultRow], solvers: Sequence[str]) -> dict[str, dict[str, int]]:
     """How many runs of each kind each solver has, as `degen check` counts them."""
     counts = Counter((row["solver"], judgement_of(row).kind) for row in rows)

@@ -15,8 +15,9 @@ from degen.judging.kinds import DEFECTS
 from degen.running.headers import StoredFormat
 
 _FORMAT = StoredFormat("degen-baseline", 1, "no degen baseline")
-# A defect is mended if its case now has one of these kinds. Giving up mends nothing.
-_MENDING_KINDS = ("right", "inaccurate", "stationary")
+# A defect is mended if its case now has another of these kinds, in which x is as it should be.
+# Giving up mends nothing.
+_MENDING_KINDS = ("right", "inaccurate", "stationary", "wrong multipliers")
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,12 @@ class Baseline:
         return found.entry in self.defects or found.entry in self.fragile
 
     def mended(self, findings: Iterable[Finding]) -> list[Entry]:
-        good = {found.case.name for found in findings if found.judgement.kind in _MENDING_KINDS}
-        return sorted(entry for entry in self.defects - self.fragile if entry[0] in good)
+        good = dict(found.entry for found in findings if found.judgement.kind in _MENDING_KINDS)
+        return sorted(
+            (case, kind)
+            for case, kind in self.defects - self.fragile
+            if good.get(case, kind) != kind
+        )
 
 
 def write(path: Path, solver: str, baseline: Baseline) -> None:

@@ -114,6 +114,7 @@ def _print_tables(
     counts = tables.kind_counts(runner.read(out), [summary.solver for summary in summaries])
     if any(counts.values()):
         _print_numbers(tables.kinds_table(counts), "The runs as degen check judges them.\n")
+    _print_numbers(tables.rates_table(summaries), tables.RATES_CAPTION + "\n")
     _print_numbers(
         breakdown_table(by_kind),
         "The share of runs that were verified. A problem may be of several kinds.",

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+FAST_RATES = ("superlinear", "finite")
 # Ratios are averaged over this even number of steps, so that a zigzag counts whole.
 _WINDOW = 4
 # Errors that stop falling within this multiple of the rounding level are noise.

@@ -21,16 +21,27 @@ _MOST_NUMBERS = 10_000_000
 
 @dataclass
 class CallLog:
-    """How often each function was called and, if ``keeps_points``, where and in which order."""
+    """How often each function was called and, if ``keeps_points``, where and in which order.
+
+    ``duals`` has the last y with which the Hessian was asked for at a point, under its bytes.
+    """
 
     keeps_points: bool = False
     counts: Counter[str] = field(default_factory=Counter)
     calls: list[tuple[str, Array]] = field(default_factory=list)
+    duals: dict[bytes, Array] = field(default_factory=dict)
     handouts: Handouts | None = None
+
+    def clear(self) -> None:
+        for record in (self.counts, self.calls, self.duals):
+            record.clear()
+
+    def has_room(self, n: int) -> bool:
+        return self.keeps_points and len(self.calls) * n < _MOST_NUMBERS
 
     def note(self, function: str, x: ArrayLike, n: int) -> None:
         self.counts[function] += 1
-        if self.keeps_points and len(self.calls) * n < _MOST_NUMBERS:
+        if self.has_room(n):
             self.calls += [(function, point) for point in np.array(x, dtype=float).reshape(-1, n)]
 
     def points(self, function: str) -> list[Array]:
@@ -68,7 +79,10 @@ class WatchedProblem(Problem):
         return self._noted("jacobian", x, super().jacobian(x, sparse=sparse))
 
     def hessian(self, x: ArrayLike, y: ArrayLike, *, sparse: bool = False) -> Any:
-        return self._noted("hessian", x, super().hessian(x, y, sparse=sparse))
+        value = self._noted("hessian", x, super().hessian(x, y, sparse=sparse))
+        if self.log.has_room(self.n) and np.ndim(x) == np.ndim(y) == 1:
+            self.log.duals[np.array(x, dtype=float).tobytes()] = np.array(y, dtype=float)
+        return value
 
     def hessians(self, x: ArrayLike) -> Any:
         return self._noted("hessian", x, super().hessians(x))

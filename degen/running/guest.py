@@ -133,10 +133,11 @@ def serve(incoming: int, outgoing: int) -> None:
     # The exceptions' classes and the options' values may exist only here.
     variants = tuple({k: str(v) for k, v in each.items()} for each in wrapper.contract.variants)
     send(link.outgoing, replace(wrapper.contract, gives_up_on=(), variants=variants))
+    send(link.outgoing, wrapper.keywords)
     with suppress(EOFError):
         while True:
-            x0, y0, variant, twice = receive(link.incoming)
-            reply = wrapper.reply(RemoteProblem(link), x0, y0, variant, twice=twice)
+            x0, y0, variant, more, twice = receive(link.incoming)
+            reply = wrapper.reply(RemoteProblem(link), x0, y0, variant, more, twice=twice)
             plain = replace(reply, returned=_plain(reply.returned))
             send(link.outgoing, ("reply", plain, type(reply.returned).__name__))
     os._exit(0)  # An ordinary exit would wait for any threads that a solver left.

@@ -98,6 +98,7 @@ class Guest:
                 log.seek(0)
                 first = log.read()[-_QUOTED_OUTPUT:].decode(errors="replace").strip()
         if isinstance(first, Contract):
+            self._keywords: frozenset[str] | None = receive(self._incoming)
             return first
         self.close()
         why = first or "it ended at once"
@@ -113,16 +114,26 @@ class Guest:
             self._outgoing.close()
         return process.wait()
 
+    def takes(self, keyword: str) -> bool:
+        return self._keywords is None or keyword in self._keywords
+
     def get_ready(self) -> None:
         if self._process is None:
             self._start()
 
     def reply(
-        self, problem: WatchedProblem, x0: Array, y0: Array, variant: int, *, twice: bool
+        self,
+        problem: WatchedProblem,
+        x0: Array,
+        y0: Array,
+        variant: int,
+        more: Mapping[str, Any],
+        *,
+        twice: bool,
     ) -> Reply:
         """What `Wrapper.reply` gives there."""
         try:
-            send(self._outgoing, (x0, y0, variant, twice))
+            send(self._outgoing, (x0, y0, variant, more, twice))
             while (message := receive(self._incoming))[0] != "reply":
                 send(self._outgoing, _response(problem, *message))
         except (EOFError, OSError):
@@ -136,7 +147,9 @@ class Guest:
 
     def __call__(self, problem: Problem, x0: Array, y0: Array) -> Any:
         self.get_ready()
-        reply = self.reply(WatchedProblem.of(problem.evaluator, Notes()), x0, y0, 0, twice=False)
+        reply = self.reply(
+            WatchedProblem.of(problem.evaluator, Notes()), x0, y0, 0, {}, twice=False
+        )
         if reply.failure:
             raise RuntimeError(reply.failure.traceback or reply.failure.text)
         return reply.returned

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Call:
 
     ``variant`` picks the options from its contract. With ``is_second_solve`` it solves twice with
     the same objects, and the second answer counts. With ``counts_cpu_time`` the time limit is on
-    the processor's time, and not on the clock's.
+    the processor's time, and not on the clock's. It also gets those ``options`` that it takes.
     """
 
     start: Start
@@ -40,6 +40,7 @@ class Call:
     variant: int = 0
     is_second_solve: bool = False
     counts_cpu_time: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -114,9 +115,12 @@ def run_solver(
     plain = problem.unwatched()
     if not is_in_class(plain, solver.contract.takes):
         return _lost_row(Failure("declined", f'its contract takes only "{solver.contract.takes}"'))
+    options = {name: value for name, value in call.options.items() if solver.takes(name)}
     solver.get_ready()
     with stopwatch(call.time_limit, counts_cpu_time=call.counts_cpu_time) as elapsed:
-        reply = solver.reply(problem, *call.start, call.variant, twice=call.is_second_solve)
+        reply = solver.reply(
+            problem, *call.start, call.variant, options, twice=call.is_second_solve
+        )
         seconds = elapsed()
     returned = reply.returned
     if reply.failure and _is_giving_up(reply, plain, call.start):

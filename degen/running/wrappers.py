@@ -99,6 +99,13 @@ def _takes_y0(function: Callable[..., Any], name: str) -> bool:
     )
 
 
+def _keywords(function: Callable[..., Any]) -> frozenset[str] | None:
+    """The names by which the function takes arguments; None if it takes any."""
+    parameters = inspect.signature(function).parameters
+    is_open = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return None if is_open else frozenset(parameters)
+
+
 def _class_name(error: BaseException) -> str:
     """The name by which a user would import the exception's class."""
     kind = type(error)
@@ -130,7 +137,7 @@ class Wrapper:
 
     def __init__(self, function: Callable[..., Any], name: str) -> None:
         self.function, self.contract = function, contract_of(function)
-        self._takes_y0 = _takes_y0(function, name)
+        self._takes_y0, self.keywords = _takes_y0(function, name), _keywords(function)
         inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
         self._file = getattr(getattr(inner, "__code__", None), "co_filename", None)
         for options in self.contract.variants:
@@ -146,6 +153,9 @@ class Wrapper:
     def __call__(self, problem: Any, x0: Array, y0: Array, **options: Any) -> Any:
         arguments = (problem, x0, y0) if self._takes_y0 else (problem, x0)
         return self.function(*arguments, **options)
+
+    def takes(self, keyword: str) -> bool:
+        return self.keywords is None or keyword in self.keywords
 
     def get_ready(self) -> None:
         """Do what must not count as the solver's time; a function here needs nothing."""
@@ -185,14 +195,24 @@ class Wrapper:
                 return Reply(failure=Failure("declined", str(warning.message)))
         return reply
 
-    def reply(self, problem: Any, x0: Array, y0: Array, variant: int, *, twice: bool) -> Reply:
+    def reply(
+        self,
+        problem: Any,
+        x0: Array,
+        y0: Array,
+        variant: int,
+        more: Mapping[str, Any],
+        *,
+        twice: bool,
+    ) -> Reply:
         """Call the solver on a problem that has a ``log``; ``twice`` with the same objects."""
         watches_inputs = "inputs" in self.contract.promises
         handouts = Handouts(are_reused=twice, are_compact=watches_inputs)
         problem.log.handouts = handouts if twice or watches_inputs else None
         x0, y0 = x0.copy(), y0.copy()
         handouts.watch({"x0": x0, "y0": y0}, dict)
-        reply = self._attempt(problem, x0, y0, self.contract.options(variant))
+        options = {**self.contract.options(variant), **more}
+        reply = self._attempt(problem, x0, y0, options)
         if twice and reply.failure is None:
-            reply = self._attempt(problem, x0, y0, self.contract.options(variant))
+            reply = self._attempt(problem, x0, y0, options)
         return Reply(reply.returned, reply.failure, handouts.change() if watches_inputs else "")

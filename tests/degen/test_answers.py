@@ -64,7 +64,7 @@ def test_no_two_solvers_mean_different_things_by_one_word():
     ("entries", "claim"),
     [
         ({"status": "optimal", "success": False}, "gave up"),
-        ({"status": "Feasible small step", "success": True}, "solved"),
+        ({"status": "Feasible small step", "success": True}, "stopped"),
         ({"status": "Infeasible stationary point", "success": True}, "infeasible"),
         ({"status": "Solved_To_Acceptable_Level", "success": False}, "solved"),
         ({"status": "infeasible", "claim": "gave up"}, "gave up"),
@@ -104,13 +104,13 @@ def test_the_statuses_of_linprog_and_milp():
 
 @pytest.mark.parametrize("code", [*statuses.IPOPT, 77])
 def test_ipopts_status_is_the_same_through_each_interface(code):
-    claim = {0: "solved", 1: "solved", 6: "solved", 2: "infeasible", 4: "unbounded"}.get(code)
+    claim = {0: "solved", 1: "solved", 6: "feasible", 2: "infeasible", 4: "unbounded"}.get(code)
     x, info = np.zeros(2), {"status": code, "mult_g": np.zeros(1)}
     name = statuses.from_ipopt(code)[0]
     for answer in (
         (x, info),
-        OptimizeResult(x=x, success=code == 0, status=code, message=b"said", info=info),
-        {"x": x, "return_status": name, "success": claim == "solved"},
+        OptimizeResult(x=x, success=code in (0, 6), status=code, message=b"said", info=info),
+        {"x": x, "return_status": name, "success": code in (0, 1, 6)},
     ):
         found = read_answer(LINE, answer)
         assert (found.claim, found.status) == (claim or "gave up", name)

@@ -213,7 +213,7 @@ def test_a_time_out_is_tried_again_by_processor_time(run):
     assert (code, "nor in a second try" in output) == (1, True)
 
 
-def test_a_crash_keeps_the_end_of_the_output(run, capfd):
+def test_a_crash_keeps_the_end_of_the_output(run):
     code, output, errors = run("aborts", "--report", "r.html")
     assert (code, "It printed: pivot 7 is <nan>" in output) == (1, True)
     assert len(output + errors) < 2000

@@ -18,7 +18,7 @@ from degen.judging.runs import Grade, grade_of, judgement_of
 from degen.running.lookup import Solver
 
 SOLVERS = """
-import degen.bench.measuring, degen.checking.findings
+import degen.bench.measuring, degen.checking.trial
 from degen.judging.judgement import judge_answer
 
 class Panic(BaseException):
@@ -51,7 +51,7 @@ def scripted(problem, x0):
 def in_turn(problem, x0):
     return ANSWERS[int(problem.name)][1]()
 
-def broken_judge(*arguments):
+def broken_judge(*arguments, **keywords):
     raise ZeroDivisionError("a bug of degen's")
 
 def lazy(problem, x0):
@@ -59,8 +59,12 @@ def lazy(problem, x0):
 
 def unlucky(problem, x0):
     '''It is as lazy, and on a problem of one variable degen's judge breaks.'''
-    for module in (degen.bench.measuring, degen.checking.findings):
+    for module in (degen.bench.measuring, degen.checking.trial):
         module.judge_answer = broken_judge if problem.n == 1 else judge_answer
+    return lazy(problem, x0)
+
+def never_judged(problem, x0):
+    degen.checking.trial.judge_answer = broken_judge
     return lazy(problem, x0)
 
 def cryptic(problem, x0):
@@ -87,7 +91,7 @@ def test_bench_check_and_the_page_agree_on_every_run(run, cli):
     kinds = re.findall(r'^    \("([a-z ]+)",', SOLVERS, re.MULTILINE)
     problems = [degen.Problem("x^2 + y^2", "x + y = 2", name=str(i)) for i in range(len(kinds))]
     cases = [Case(p.name, p, degen.Start([i, 0.0], [0.0])) for i, p in enumerate(problems)]
-    findings = check(Solver.of("runs_planted:scripted"), cases)
+    findings = check(Solver.of("runs_planted:scripted"), cases).findings
     bench.run("runs_planted:in_turn", problems, path="r.jsonl", starts=1)
     rows = list(bench.read("r.jsonl"))
     assert [found.judgement.kind for found in findings] == kinds
@@ -138,7 +142,7 @@ def test_an_unknown_status_is_shown_and_mends_nothing(run):
 
 
 def test_fuzz_reports_its_own_failure_as_its_own(run, counted_clock):
-    code, output, _ = run("fuzz", "unlucky", "--seconds", 1, "--json")
+    code, output, _ = run("fuzz", "never_judged", "--seconds", 1, "--json")
     found = json.loads(output)
     assert (code, found["defects"]) == (2, [])
     assert [failure["evidence"] for failure in found["not_judged"]] == [OWN]

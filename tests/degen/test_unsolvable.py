@@ -64,7 +64,7 @@ def test_the_commands_show_it(cli):
     assert cli("show", "burkehan", "--json")[0] == 0
 
 
-@pytest.mark.parametrize("problem", edge_cases(), ids=lambda p: p.name)
+@pytest.mark.parametrize("problem", edge_cases(2), ids=lambda p: p.name)
 def test_an_edge_case_has_its_solution(problem):
     verdict = degen.analyze(problem, problem.solution.x).verdict
     assert verdict

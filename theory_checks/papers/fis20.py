@@ -323,6 +323,14 @@ def _no_harm(ray: Ray) -> tuple[Any, Any]:
     return order(norm(result.history.x)), gap(result.y, ray.site.multiplier)
 
 
+section.in_floats(
+    "ssqp-primal",
+    cases=cases(ray=balls(planted("regular", min_rank=1), radius=1e-6)),
+    order=AtLeast(1.2),
+    dual_error=AtMost(1e-7),
+)
+
+
 section.claim(
     "fis20-proposition-5.1",
     "fis20 Proposition 5.1",

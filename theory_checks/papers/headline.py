@@ -16,7 +16,16 @@ from theory_checks import derivations as derive
 from theory_checks.claim import Section, control
 from theory_checks.derivations import x1
 from theory_checks.expectations import AtMost, Is, Near
-from theory_checks.hypotheses import Ray, between, cases, cones, critical_sites, planted, signed
+from theory_checks.hypotheses import (
+    NEWTON_METHODS,
+    Ray,
+    between,
+    cases,
+    cones,
+    critical_sites,
+    planted,
+    signed,
+)
 from theory_checks.measuring import last_ratio, path, run, step_size, unit_step_threshold
 from theory_checks.sites import Site
 
@@ -42,6 +51,14 @@ def _newton_ratio(ray: Ray) -> tuple[Any, Any]:
     return last_ratio(norm(offsets)), norm(outside) / (norm(offsets[-1]) or 1)
 
 
+section.in_floats(
+    *NEWTON_METHODS,
+    cases=cases(ray=cones(critical_sites(), radius=1e-3)),
+    ratio=Near(0.5, 1e-2),
+    angle_to_kernel=AtMost(1e-2),
+)
+
+
 section.claim(
     "extrapolation-ratio-quarter",
     "ir22 section 2",
@@ -49,8 +66,8 @@ section.claim(
 )
 
 
-def _extrapolated_ratio(ray: Ray, method: Any = "newton") -> Any:
-    history = run(ray.site.problem, ray.start, method, 12, extrapolate=True).history
+def _extrapolated_ratio(ray: Ray, steps: int) -> Any:
+    history = run(ray.site.problem, ray.start, "newton", steps, extrapolate=True).history
     if len(history.step_size) < 2:
         return 0.0 if history.residual[-1] == 0 else np.nan
     return last_ratio(
@@ -66,9 +83,18 @@ _FAST = cones(st.builds(lambda: Site.example("is09-4.21", 2, -2)))
     cases(ray=cones(planted("critical", cubic=True))),
     generic_ratio=Near(0.25, 1e-3),
 )
-def _generic_ratio(ray: Ray) -> Any:
+def _generic_ratio(ray: Ray, steps: int = 12) -> Any:
     """Twelve extrapolated Newton steps on drawn problems with cubic terms."""
-    return _extrapolated_ratio(ray)
+    return _extrapolated_ratio(ray, steps)
+
+
+section.in_floats(
+    *NEWTON_METHODS,
+    switches=("extrapolate",),
+    cases=cases(ray=cones(planted("critical", cubic=True), radius=1e-2)),
+    steps=5,
+    generic_ratio=Near(0.25, 0.05),
+)
 
 
 @section.numerical(
@@ -76,9 +102,18 @@ def _generic_ratio(ray: Ray) -> Any:
     cases(ray=cones(critical_sites())),
     any_ratio=AtMost(0.251),
 )
-def _any_ratio(ray: Ray) -> Any:
+def _any_ratio(ray: Ray, steps: int = 12) -> Any:
     """The same on the examples and on drawn problems of either degree."""
-    return _extrapolated_ratio(ray)
+    return _extrapolated_ratio(ray, steps)
+
+
+section.in_floats(
+    *NEWTON_METHODS,
+    switches=("extrapolate",),
+    cases=cases(ray=cones(critical_sites(), radius=1e-2)),
+    steps=5,
+    any_ratio=AtMost(0.3),
+)
 
 
 section.claim(
@@ -103,13 +138,18 @@ def _constant_multiplier(name: str = "is09-4.18") -> Any:
     limit=Near(-0.75, 1e-12),
     order=Near(2, 1e-3),
 )
-def _adjusted_run(x: float, y: float, adjust: bool = True) -> tuple[Any, Any]:
+def _adjusted_run(x: float, y: float, adjust: bool = True, tol: float = 1e-30) -> tuple[Any, Any]:
     """Run adjusted sSQP to a residual of 1e-30, and read the order from its last three iterates."""
-    result = run(degen.get("is09-4.18"), [x, y], "ssqp", 60, adjust_duals=adjust, tol=1e-30)
+    result = run(degen.get("is09-4.18"), [x, y], "ssqp", 60, adjust_duals=adjust, tol=tol)
     first, second, third = (
         mpmath.log(abs(value)) for value in [1, 1, *result.history.x[:, 0]][-3:]
     )
     return result.y[0], (third - second) / ((second - first) or np.nan)
+
+
+section.in_floats(
+    "ssqp", switches=("adjust_duals",), tol=1e-7, limit=Near(-0.75, 1e-6), order=Near(2, 0.1)
+)
 
 
 section.claim(
@@ -149,6 +189,9 @@ def _repulsion(x: float, multiplier: Any = None) -> tuple[Any, Any]:
     )
 
 
+section.in_floats("ssqp-primal", cases=cases(x=signed(1e-6, 1e-4)))
+
+
 section.claim(
     "unit-step-threshold",
     "i21 Example 3.2",
@@ -170,7 +213,14 @@ def _threshold_formula(name: str = "is09-4.18") -> Any:
     threshold=Near(0.75, 1e-6),
     step_size_at_it=Is(1.0),
 )
-def _threshold(x: float, y: float, name: str = "is09-4.18") -> tuple[float, float]:
+def _threshold(
+    x: float, y: float, name: str = "is09-4.18", at: float = 0.75
+) -> tuple[float, float]:
     """Bisect on σ for the solver's first step size."""
     problem = degen.get(name)
-    return unit_step_threshold(problem, [x, y]), step_size(problem, [x, y], armijo=0.75)
+    return unit_step_threshold(problem, [x, y]), step_size(problem, [x, y], armijo=at)
+
+
+section.in_floats(
+    "sqp", "sqp-mh", "sqp-bfgs", cases=cases(x=signed(1e-3, 10), y=between(0, 10)), at=0.7499
+)

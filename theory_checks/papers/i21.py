@@ -409,6 +409,9 @@ def _observed_3_3(a: float, apart: float, y: int = 3) -> Any:
     return gap(u[1] - u[0], _step_3_3(*u[0, :2]))
 
 
+section.in_floats("newton", error=AtMost(1e-8))
+
+
 section.claim(
     "i21-3.3-domains",
     "i21 Example 3.3",

@@ -16,7 +16,17 @@ from theory_checks import derivations as derive
 from theory_checks.claim import Section, control
 from theory_checks.derivations import x1, x2, y1, y2, y3
 from theory_checks.expectations import AtLeast, AtMost, Is
-from theory_checks.hypotheses import Ray, balls, between, cases, cones, planted, signed, vectors
+from theory_checks.hypotheses import (
+    NEWTON_METHODS,
+    Ray,
+    balls,
+    between,
+    cases,
+    cones,
+    planted,
+    signed,
+    vectors,
+)
 from theory_checks.measuring import gap, order, path, run, seeded_runs
 
 section = Section()
@@ -63,6 +73,9 @@ def _dual_limit_2_1(a: float, b: float, y: list[float], method: str = "newton") 
     return gap(last, _limit_in_2_1(a, b)), problem.solution.critical.distance(last)
 
 
+section.in_floats("newton", limit_error=AtMost(1e-6), distance_to_critical=AtMost(1e-6))
+
+
 def _halving_claim(
     number: str,
     active: list[int],
@@ -103,6 +116,8 @@ def _halving_claim(
         mapped = sympy.lambdify([y1, y2, y3][: len(y)], duals)
         errors = [gap(b, [*a[:n] / 2, *mapped(*a[n:])]) for a, b in pairwise(u)]
         return np.max(np.array(errors, dtype=float)), gap(u[-1, n:], limit)
+
+    section.in_floats("sqp", step_error=AtMost(1e-6))
 
 
 def _duals(*ranges: tuple[float, float]) -> Any:
@@ -252,10 +267,12 @@ def _two_limits_claim(number: str, limits: list[list[float]], starts: Any) -> No
     )
 
     @section.numerical(control("SNM-FB", method="snm-fb"), starts, error=AtMost(1e-6))
-    def _two_limits(x: list[float], y: list[float], method: str = "snm-nr") -> Any:
+    def _two_limits(x: list[float], y: list[float], method: str = "snm-nr", steps: int = 60) -> Any:
         """The last four of sixty dual iterates."""
-        duals = path(degen.get(f"is09-{number}"), [*x, *y], method, 60)[-4:, len(x) :]
+        duals = path(degen.get(f"is09-{number}"), [*x, *y], method, steps)[-4:, len(x) :]
         return gap(sorted(map(list, duals)), sorted(2 * limits))
+
+    section.in_floats("snm-nr", steps=20, error=AtMost(1e-3))
 
 
 _ON_THE_AXIS = signed(0.01, 0.3).map(lambda t: [0.0, t])
@@ -303,6 +320,9 @@ def _regular_limit(ray: Ray) -> tuple[Any, Any]:
     """Newton's method on drawn regular problems."""
     result = run(ray.site.problem, ray.start, "newton", 6, tol=1e-60)
     return norm(result.y - precise(ray.site.multiplier)), order(norm(result.history.x))
+
+
+section.in_floats(*NEWTON_METHODS, dual_error=AtMost(1e-7), order=AtLeast(1.2))
 
 
 @section.statistical(

@@ -250,6 +250,15 @@ def _local_convergence(ray: Ray) -> tuple[Any, Any, Any]:
     return order(ray.site.errors(u)), growth(relative_step), max(norm(u - ray.site.center))
 
 
+section.in_floats(
+    "ssqp",
+    cases=cases(ray=balls(noncritical_sites(), radius=1e-6)),
+    order=AtLeast(1.2),
+    step_growth=AtMost(1.1),
+    drift=AtMost(1e-2),
+)
+
+
 @dataclass(frozen=True)
 class _ScaledNewton(solvers.Method):
     scale: float = 1.0
@@ -416,6 +425,12 @@ def _globalized_rate(ray: Ray, armijo: float, first: dict[str, float]) -> tuple[
     return _unit_steps(ray, armijo=armijo, **first)[:2]
 
 
+section.in_floats(
+    "ssqp-global",
+    cases=cases(ray=balls(noncritical_sites(), radius=1e-6), armijo=between(0.01, 0.3), first={}),
+    order=AtLeast(1.2),
+)
+
 section.reaches(RAISED_C1, RAISED_C2, witnesses=_raising(1e-12, armijo=0.1))
 
 section.claim(
@@ -511,6 +526,9 @@ def _observed_36(x: float, y: float, weight: int = 2) -> Any:
     )
 
 
+section.in_floats("ssqp", error=AtMost(1e-8))
+
+
 section.claim(
     "isu16-5.1-penalty-order",
     "isu16 Example 5.1",
@@ -559,9 +577,12 @@ def _iterations_6_1(cap: float = 1.0) -> tuple[int, ...]:
     """Both runs in float64, to a residual of 1e-8."""
     problem = degen.get("isu16-6.1")
     return tuple(
-        solvers.solve(problem, [-25], [30], method="ssqp", max_stabilization=c).nit
+        run(problem, [-25, 30], "ssqp", 100, tol=1e-8, digits=None, max_stabilization=c).nit
         for c in (np.inf, cap)
     )
+
+
+section.in_floats("ssqp")
 
 
 section.claim(
@@ -581,3 +602,6 @@ def _small_stabilization(x: float, y: float, cap: float) -> tuple[Any, Any]:
     """Twenty-five steps."""
     u = iterates(run(degen.get("isu16-5.1"), [x, y], "ssqp", 25, max_stabilization=cap))
     return last_ratio(abs(u[:, 0])), u[-1, 1]
+
+
+section.in_floats("ssqp")
