@@ -24,7 +24,7 @@ from degen.collection.disguises import disguise
 from degen.collection.edge_cases import SOLVED_TWICE
 from degen.collection.known import with_answer
 from degen.collection.starts import Start, random_start
-from degen.errors import Declined, require
+from degen.errors import require
 from degen.judging.assessment import Assessment, approach, assess
 from degen.judging.judgement import judge
 from degen.judging.kinds import Judgement
@@ -240,6 +240,8 @@ def assert_sound_run(
 ) -> Judgement:
     """No run of the solver has a defect, with any variant of its contract. See `judge_run`.
 
+    The test is skipped if the solver declines the problem.
+
     Parameters
     ----------
     solver : callable
@@ -260,8 +262,6 @@ def assert_sound_run(
     ------
     AssertionError
         With the defect and its evidence.
-    Declined
-        If the solver does not take the problem, which skips a test of `check_cases`.
     """
     __tracebackhide__ = True
     contract, twice, found = contract_of(solver), problem.name in SOLVED_TWICE, []
@@ -271,7 +271,7 @@ def assert_sound_run(
             options = f" with {contract.options(variant)}" if variant else ""
             raise AssertionError(f"{problem.name}{options}: {found[-1]}")
     if found[0].kind == "skipped":
-        raise Declined(found[0].evidence)
+        require("pytest", "test").skip(found[0].evidence)
     return found[0]
 
 

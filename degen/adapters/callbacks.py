@@ -57,12 +57,16 @@ def to_scipy(
         return csr_array(entries, shape=(problem.n, problem.n))
 
     def group(rows: Indices, lower: float) -> Any:
+        # Older versions of scipy refuse a Hessian of None.
+        second = (
+            {"hess": lambda x, weights: curvature(x, rows + 1, weights)} if second_order else {}
+        )
         return NonlinearConstraint(
             lambda x: problem.constraints(x)[rows],
             lower,
             0.0,
             jac=lambda x: problem.jacobian(x, sparse=sparse)[rows],
-            hess=(lambda x, weights: curvature(x, rows + 1, weights)) if second_order else None,
+            **second,
         )
 
     def box() -> Any:

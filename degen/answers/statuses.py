@@ -361,6 +361,8 @@ WORDS = {
     "Ipopt": dict(IPOPT.values()),
     "Uno": _UNO,
     "NLopt": _NLOPT,
+    # CasADi flags this stall as a success.
+    "SLEQP": {"deadpoint": _SMALL_STEP},
     "degen": {words: status.meaning for words, status in OURS.items()},
 }
 _BY_LETTERS = {

@@ -141,5 +141,6 @@ def selected(cases: Sequence[Case], wanted: Collection[str]) -> list[Case]:
     """The cases with these names or problems; all if none is named."""
     for word in wanted:
         if not any(word in (case.name, case.problem.name) for case in cases):
-            raise UnknownName("case", word, {c.problem.name for c in cases}, "See the manual")
+            hint = "It may be left out by --skip, or belong to a later edition"
+            raise UnknownName("case", word, {c.problem.name for c in cases}, hint)
     return [case for case in cases if not wanted or {case.name, case.problem.name} & set(wanted)]

@@ -40,6 +40,7 @@ class Finding:
     output: str = ""
     declarable: str = ""
     is_easy: bool = False
+    traceback: str = ""
     is_fragile: bool = False
 
     @classmethod
@@ -47,7 +48,15 @@ class Finding:
         said = (row.get(key) or "" for key in ("status", "output", "declarable"))
         status, output, declarable = said
         status = " ".join(status.split())[:_LONGEST_STATUS]
-        return cls(case, judgement_of(row), status, output, declarable, bool(row.get("is_easy")))
+        return cls(
+            case,
+            judgement_of(row),
+            status,
+            output,
+            declarable,
+            bool(row.get("is_easy")),
+            row.get("traceback", ""),
+        )
 
     @property
     def entry(self) -> Entry:

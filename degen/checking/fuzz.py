@@ -17,7 +17,7 @@ from degen.checking.cases import Case
 from degen.checking.findings import MANY_EQUAL_EXCEPTIONS, Finding, Signature, signature_of
 from degen.checking.shrinking import shrunk
 from degen.checking.trial import Conditions
-from degen.checking.trials import Trials, has_same_kind, open_trials
+from degen.checking.trials import Trials, is_still_a_defect, open_trials
 from degen.collection import editions, recipes
 from degen.collection.recipes import Menu, Recipe
 from degen.judging.kinds import EDITION_OF_RUN_DEFECTS
@@ -55,10 +55,14 @@ class _Program:
 
 @dataclass(frozen=True)
 class Fuzzed:
-    """The smallest case of each distinct defect or failure of degen's own, and the runs made."""
+    """The smallest case of each distinct defect or failure of degen's own, and the runs made.
+
+    The solver has ``declined`` so many of those.
+    """
 
     findings: list[Finding]
     runs: int
+    declined: int
     is_complete: bool
 
 
@@ -77,7 +81,7 @@ class _Fuzzer:
     ) -> None:
         self.found: dict[Signature, Finding] = {}
         self.counts: Counter[Signature] = Counter()
-        self.runs = 0
+        self.runs = self.declined = 0
         self._trials, self._seed, self._skip = trials, seed, skip
         self._seconds, self._progress = seconds, progress
         self._is_rich = trials.conditions.edition >= EDITION_OF_RUN_DEFECTS
@@ -175,6 +179,7 @@ class _Fuzzer:
                 row = self._confirmed_hang(program, row)
             judgement, signature = judgement_of(row), _signature(row)
             self.counts[signature] += 1
+            self.declined += judgement.kind == "skipped" and not row.get("is_left_out")
             if (
                 judgement.is_defect or judgement.kind == NOT_JUDGED
             ) and signature not in self.found:
@@ -218,9 +223,9 @@ def fuzz(
         try:
             fuzzer.search()
             fragile = trials.fragile(
-                (f for f in findings() if f.judgement.is_defect), has_same_kind
+                (f for f in findings() if f.judgement.is_defect), is_still_a_defect
             )
         except KeyboardInterrupt:
-            return Fuzzed(findings(), fuzzer.runs, False)
+            return Fuzzed(findings(), fuzzer.runs, fuzzer.declined, False)
     marked = [replace(found, is_fragile=found.case.name in fragile) for found in findings()]
-    return Fuzzed(marked, fuzzer.runs, True)
+    return Fuzzed(marked, fuzzer.runs, fuzzer.declined, True)

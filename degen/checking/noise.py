@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -11,25 +12,35 @@ from degen.model.problem import Problem
 from degen.model.restating import restated
 from degen.numerics.rank import EPSILON
 
+PARTS = ("objective", "start", "constraints")
 
-def with_noise(problem: Problem, start: Start, number: int) -> tuple[Problem, Start]:
-    """The objective, the constraints and the start, each changed in their last few bits.
 
-    What makes a case special stays exact: bounds, the constraints on which the start lies, rows
-    that are copies of each other, and each entry of the start that is a round number.
+@dataclass(frozen=True)
+class Noise:
+    """``number`` picks the errors, from 1 on. They go into these ``parts`` of a case."""
+
+    number: int
+    parts: tuple[str, ...] = PARTS
+
+
+def with_noise(problem: Problem, start: Start, noise: Noise) -> tuple[Problem, Start]:
+    """The case with some parts changed in their last few bits.
+
+    Bounds stay exact, and so do the constraints on which the start lies, and the start's entries
+    that are 0 or on a bound. Rows that are copies of each other remain so.
     """
-    rng, formulas = np.random.default_rng(number), problem.evaluator.formulas
-    graph, (objective, *constraints) = formulas.graph, formulas.roots
-    factor = 1 + Fraction(EPSILON) * number
-    is_scaled = problem.constraints(start.x) != 0
-    is_scaled[problem.bound_rows.rows] = False
-    rows = [
-        graph.sum([(factor, row)]) if scaled else row
-        for row, scaled in zip(constraints, is_scaled, strict=True)
-    ]
-    changed = restated(
-        problem, rows[: problem.n_eq], rows[problem.n_eq :], graph.sum([(1 / factor, objective)])
-    )
-    is_round = (start.x == start.x.astype(np.float32)) | np.isin(start.x, problem.bounds)
-    steps = rng.integers(-2, 3, problem.n) * np.spacing(start.x)
-    return changed, Start(np.where(is_round, start.x, start.x + steps), start.y)
+    formulas, factor = problem.evaluator.formulas, 1 + Fraction(EPSILON) * noise.number
+    graph, (objective, *rows) = formulas.graph, formulas.roots
+    if "objective" in noise.parts:
+        objective = graph.sum([(1 / factor, objective)])
+    if "constraints" in noise.parts:
+        is_scaled = problem.constraints(start.x) != 0
+        is_scaled[problem.bound_rows.rows] = False
+        rows = [graph.sum([(factor, r)]) if s else r for r, s in zip(rows, is_scaled, strict=True)]
+    if "start" in noise.parts:
+        is_special = (
+            (start.x == 0) | (start.x == problem.bounds[0]) | (start.x == problem.bounds[1])
+        )
+        steps = np.random.default_rng(noise.number).choice([-2, -1, 1, 2], problem.n)
+        start = Start(np.where(is_special, start.x, start.x + steps * np.spacing(start.x)), start.y)
+    return restated(problem, rows[: problem.n_eq], rows[problem.n_eq :], objective), start

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from degen.answers.contract import Contract
 from degen.checking.cases import Case
-from degen.checking.noise import with_noise
+from degen.checking.noise import Noise, with_noise
 from degen.judging.easy import easy_failure, is_easy
 from degen.judging.judgement import judge_answer
-from degen.judging.kinds import EDITION_OF_RUN_DEFECTS, UNKNOWN_STATUS, Judgement
+from degen.judging.kinds import EDITION_OF_RUN_DEFECTS, Judgement
 from degen.judging.margins import Margin
-from degen.judging.promises import broken_promise
+from degen.judging.promises import changed_inputs, outside_the_bounds, worse_than_seen
 from degen.judging.runs import judgement_fields
 from degen.model.problem import Notes
 from degen.model.watching import WatchedProblem
@@ -22,14 +24,14 @@ from degen.running.store import ResultRow
 
 @dataclass(frozen=True)
 class Conditions:
-    """How a case is run. A ``noise`` other than 0 picks other rounding errors.
+    """How a case is run. A ``noise`` picks other rounding errors.
 
     Without ``is_graded``, only defects are looked for.
     """
 
     edition: int
     time_limit: float | None
-    noise: int = 0
+    noise: Noise | None = None
     counts_cpu_time: bool = False
     is_graded: bool = True
 
@@ -42,13 +44,22 @@ def _defect_of_the_run(
     contract: Contract,
     of_answer: Judgement,
 ) -> Judgement | None:
-    """A broken promise, which names the cause of any other defect too; or else an easy failure."""
-    problem, x0, margin = case.problem, call.start.x, Margin.of(contract.tol)
-    promises, log = contract.promises, watched.log
-    if broken := broken_promise(problem, x0, run.answer, promises, log, run.changed_input, margin):
-        return broken
-    is_unsolved = of_answer.kind in ("gave up", "stops short") and of_answer.cause != UNKNOWN_STATUS
-    return easy_failure(problem, x0, run.answer, margin) if is_unsolved else None
+    """The worst defect. A run has one kind, so a lesser defect must not hide a greater one.
+
+    That it did not return its best point comes first, since it is the cause of any other.
+    """
+    problem, x0, margin, log = case.problem, call.start.x, Margin.of(contract.tol), watched.log
+    if "best point" in contract.promises and (
+        worse := worse_than_seen(problem, run.answer, log, margin)
+    ):
+        return worse
+    if of_answer.is_defect:
+        return of_answer
+    is_unsolved = of_answer.kind in ("gave up", "stops short")
+    if is_unsolved and (failure := easy_failure(problem, x0, run.answer, margin)):
+        return failure
+    outside = outside_the_bounds(problem, x0, log) if "bounds" in contract.promises else None
+    return outside or changed_inputs(run.changed_input)
 
 
 def run_case(solver: Loaded, case: Case, conditions: Conditions) -> ResultRow:
@@ -68,7 +79,8 @@ def run_case(solver: Loaded, case: Case, conditions: Conditions) -> ResultRow:
             case.problem, run.answer, tol=contract.tol, is_graded=conditions.is_graded
         )
         if judges_runs:
-            found = _defect_of_the_run(case, watched, call, run, contract, found) or found
+            with np.errstate(all="ignore"):
+                found = _defect_of_the_run(case, watched, call, run, contract, found) or found
         return {**judgement_fields(found), "status": run.answer.status}
 
     row = run_solver(solver, watched, call, judge)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,8 +11,10 @@ from typing import Any
 
 from degen.checking.cases import Case, plain_cases
 from degen.checking.findings import Finding
+from degen.checking.noise import PARTS, Noise
 from degen.checking.trial import Conditions, run_case
 from degen.errors import WrapperMistake
+from degen.judging.kinds import Judgement
 from degen.judging.runs import TIMED_OUT, judgement_of
 from degen.running.execution import Workers, open_workers
 from degen.running.lookup import Solver
@@ -21,11 +24,14 @@ from degen.running.workers import Task
 
 # A case, or a function that builds it in the worker and gives None for one to leave out.
 CaseOrMaker = Case | Callable[[], Case | None]
-# A defect is firm if it repeats with this many other rounding errors. With fewer, one of the many
+# Whether a later finding repeats the first.
+Repeats = Callable[[Finding, Finding], bool]
+# A defect is repeated this often with noise in one part of its case. With fewer, one of the many
 # cases that rounding decides would pass for firm in many a run.
-_REPETITIONS = 8
-# A crash is repeated only this often, since it may cost a new process.
-_CRASH_REPETITIONS = 2
+_REPETITIONS = 4
+# Rounding decides a defect if noise in this many parts changes it. A bug that an exact coefficient
+# or an exact start sets off goes away with only one.
+_TELLING_PARTS = 2
 
 
 def _run(solver: Solver, case: CaseOrMaker, conditions: Conditions) -> ResultRow:
@@ -45,7 +51,8 @@ class Trials:
 
     def __init__(self, solver: Solver, workers: Workers, conditions: Conditions) -> None:
         self.solver, self.workers, self.conditions = solver, workers, conditions
-        self._is_wrapper_cleared = False
+        self._cleared: set[str] = set()
+        self._on_plain_cases: list[Judgement] | None = None
 
     def task(self, case: CaseOrMaker, **changes: Any) -> Task:
         return partial(_run, self.solver, case, replace(self.conditions, **changes))
@@ -56,16 +63,21 @@ class Trials:
         for future in [self.workers.submit(task) for _ in range(self.workers.count())]:
             future.result()
 
+    def _occurs_on_plain_cases(self, row: ResultRow) -> bool:
+        """Whether this error occurs on one of them; on all, if a library has raised it."""
+        if self._on_plain_cases is None:
+            rows = self._rows(enumerate(plain_cases()))
+            self._on_plain_cases = [j for j in map(judgement_of, rows) if j.kind != "skipped"]
+        are_same = [plain.cause == judgement_of(row).cause for plain in self._on_plain_cases]
+        return any(are_same) and (row["blame"] == "suspect" or all(are_same))
+
     def require_sound_wrapper(self, row: ResultRow) -> None:
         """Raise WrapperMistake if this run shows one. A suspect is tried on the plainest cases."""
-        if not row.get("blame") or (row["blame"] == "suspect" and self._is_wrapper_cleared):
+        if not row.get("blame") or judgement_of(row).cause in self._cleared:
             return
-        if row["blame"] == "suspect":
-            rows = (self.workers.submit(self.task(case)).result() for case in plain_cases())
-            taken = [each for each in rows if judgement_of(each).kind != "skipped"]
-            if not taken or any(each.get("blame") is None for each in taken):
-                self._is_wrapper_cleared = True
-                return
+        if row["blame"] != "mistake" and not self._occurs_on_plain_cases(row):
+            self._cleared.add(judgement_of(row).cause)
+            return
         raise WrapperMistake(
             f"the wrapper {self.solver.name} has a mistake, which says nothing about its solver:\n"
             f"{row.get('traceback') or row['error']}"
@@ -91,33 +103,41 @@ class Trials:
                 )
             yield row["index"], Finding.of(cases[row["index"]], row)
 
-    def with_noise(self, cases: Sequence[Case], noise: int) -> list[Finding]:
+    def with_noise(self, cases: Sequence[Case], noise: Noise) -> list[Finding]:
         """The findings with other rounding errors, in the order of the cases."""
         rows = sorted(self._rows(enumerate(cases), noise=noise), key=lambda row: row["index"])
         return [Finding.of(case, row) for case, row in zip(cases, rows, strict=True)]
 
-    def fragile(
-        self, findings: Iterable[Finding], repeats: Callable[[Finding, Finding], bool]
-    ) -> set[str]:
-        """The names of the cases whose finding does not repeat with all other rounding errors.
-
-        ``repeats`` gets the first finding and a later one. A hang has been repeated already.
-        """
-        firm = [found for found in findings if found.judgement.kind != "hang"]
+    def _changed_by(self, part: str, findings: Sequence[Finding], repeats: Repeats) -> set[str]:
+        """The names of the cases whose finding does not always repeat with noise in this part."""
         names: set[str] = set()
-        for noise in range(1, _REPETITIONS + 1):
-            if noise > _CRASH_REPETITIONS:
-                firm = [
-                    found for found in firm if found.judgement.kind != "crash" or found.declarable
-                ]
-            again = self.with_noise([found.case for found in firm], noise)
-            names.update(a.case.name for a, b in zip(firm, again, strict=True) if not repeats(a, b))
-            firm = [found for found in firm if found.case.name not in names]
+        for number in range(1, _REPETITIONS + 1):
+            again = self.with_noise([found.case for found in findings], Noise(number, (part,)))
+            names.update(
+                a.case.name for a, b in zip(findings, again, strict=True) if not repeats(a, b)
+            )
+            # A crash that no exception explains may cost a new process, and is repeated once.
+            findings = [
+                found
+                for found in findings
+                if found.case.name not in names
+                and (found.traceback or found.judgement.kind != "crash")
+            ]
         return names
 
+    def fragile(self, findings: Iterable[Finding], repeats: Repeats) -> set[str]:
+        """The cases whose defect rounding decides. A hang has been repeated already."""
+        undecided = [found for found in findings if found.judgement.kind != "hang"]
+        changes: Counter[str] = Counter()
+        for done, part in enumerate(PARTS, 1):
+            changes.update(self._changed_by(part, undecided, repeats))
+            least = _TELLING_PARTS - (len(PARTS) - done)
+            undecided = [f for f in undecided if least <= changes[f.case.name] < _TELLING_PARTS]
+        return {name for name, count in changes.items() if count >= _TELLING_PARTS}
 
-def has_same_kind(first: Finding, later: Finding) -> bool:
-    return first.judgement.kind == later.judgement.kind
+
+def is_still_a_defect(first: Finding, later: Finding) -> bool:
+    return later.judgement.is_defect
 
 
 @contextmanager

@@ -24,7 +24,7 @@ from degen.reports.check_page import PageEntry, write_page
 from degen.reports.junit import write_junit
 from degen.running.lookup import Solver, load
 from degen.running.workers import available_cores
-from degen.wording import counted
+from degen.wording import counted, listed
 
 SolverName = Annotated[
     str,
@@ -191,6 +191,9 @@ def check(
     if stored and edition < editions.LATEST:
         print(f"These are the cases of edition {edition}; --edition {editions.LATEST} has more.")
     if checked.baseline:
+        if others := sorted(checked.baseline.fragile - checked.baseline.defects):
+            names = listed([f"{case} ({kind})" for case, kind in others])
+            print(f"Other rounding errors bring these defects, which it accepts too: {names}.")
         print(f"Wrote the baseline {baseline}, with {len(checked.baseline.defects)} defects.")
     else:
         print(_last_line(summary, is_stored=stored is not None))
@@ -231,10 +234,13 @@ def fuzz(
     if out:
         summary.write_files(out, edition)
     if json:
-        print_json({"solver": solver, "seed": seed, "runs": fuzzed.runs, **_listed_facts(summary)})
+        runs = {"runs": fuzzed.runs, "declined": fuzzed.declined}
+        print_json({"solver": solver, "seed": seed, **runs, **_listed_facts(summary)})
     else:
         print_groups(summary, [*summary.not_judged, *summary.defects], are_shrunk=True)
         print_advice(summary)
         defects = counted_or_none(len(summary.defects), "distinct defect")
+        if fuzzed.declined:
+            print(f"It declined {counted(fuzzed.declined, 'program')}.")
         print(f"{defects} in {fuzzed.runs} runs, with seed {seed}.")
     raise _exit(summary)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from degen.checking.findings import Finding, by_cause, shared_traits
 from degen.checking.summary import Summary
@@ -14,6 +16,7 @@ from degen.wording import counted, listed
 
 _MOST_TRAPS = 8
 _SHOWN_OUTPUT_LINES = 4
+_LONGEST_HEADING = 80
 # The formulas of a larger problem are left to --out.
 _MOST_SHOWN_VARIABLES = 20
 _WRAPPER = textwrap.TextWrapper(100, "  ", "    ", break_long_words=False, break_on_hyphens=False)
@@ -28,6 +31,9 @@ def _lines(summary: Summary, group: Sequence[Finding]) -> Iterable[str]:
     yield f"{first.case.name}: {first.judgement.evidence}"
     if first.status and first.status not in first.judgement.evidence:
         yield f"Its status: {first.status}"
+    if frames := re.findall(r'File "(.*)", (line [0-9]+), in .*\n +(.*)', first.traceback):
+        file, line, code = frames[-1]
+        yield f"Raised in {Path(file).name}, {line}: {code}"
     for line in first.output.splitlines()[-_SHOWN_OUTPUT_LINES:]:
         yield "It printed: " + "".join(c if c.isprintable() else " " for c in line)
     if len(group) > 1:
@@ -40,6 +46,20 @@ def _lines(summary: Summary, group: Sequence[Finding]) -> Iterable[str]:
         yield f"To repeat it: python {files[1]}"
 
 
+def _cause(group: Sequence[Finding]) -> str:
+    """A crash's cause has no numbers, which its heading can keep if they are all the same."""
+    judgement, errors = (
+        group[0].judgement,
+        {found.judgement.evidence.partition("\n")[0] for found in group},
+    )
+    is_one_error = judgement.kind == "crash" and len(errors) == 1
+    return (
+        textwrap.shorten(errors.pop(), _LONGEST_HEADING, placeholder=" ...")
+        if is_one_error
+        else judgement.cause
+    )
+
+
 def print_groups(
     summary: Summary, findings: Iterable[Finding], *, are_shrunk: bool = False
 ) -> None:
@@ -47,7 +67,7 @@ def print_groups(
     for group in by_cause(findings):
         first = group[0]
         count = "" if are_shrunk else f" ({counted(len(group), 'case')})"
-        print(f"{first.judgement.kind}: {first.judgement.cause}{count}")
+        print(f"{first.judgement.kind}: {_cause(group)}{count}")
         for line in _lines(summary, group):
             print(_WRAPPER.fill(line))
         if are_shrunk and first.case.problem.n <= _MOST_SHOWN_VARIABLES:

@@ -66,7 +66,7 @@ def easy_failure(problem: Problem, x0: Array, answer: Answer, margin: Margin) ->
     x, solution = answer.x, global_solution(problem)
     assert solution is not None
     if x is not None and np.isfinite(x).all():
-        is_higher = margin.is_much_lower(problem.objective(solution), problem.objective(x))
+        is_higher = margin.is_much_lower(problem, solution, x)
         is_away = max_norm(x - solution) > margin.distance(solution)
         if not (is_away and (is_higher or margin.clear_violations(problem, x).any())):
             return None

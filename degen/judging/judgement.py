@@ -24,8 +24,10 @@ from degen.model.problem import Problem
 
 def _of_a_success(success: Success, answer: Answer, *, is_graded: bool) -> Judgement:
     """Judge the claims "solved", "stopped" and "feasible", and an answer that makes none."""
-    if answer.claim == "feasible" and (violated := success.violated_constraint()):
-        return violated
+    if answer.claim == "feasible" and (
+        false := success.value_that_is_not_finite() or success.violated_constraint()
+    ):
+        return false
     if not (wrong := success.defect()):
         return success.grade() if is_graded else Judgement("", "it has no defect")
     if answer.claim != "solved":

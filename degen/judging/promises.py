@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
 import numpy as np
 
 from degen.answers.reading import Answer
@@ -21,7 +19,8 @@ _BOUND_ALLOWANCE = 1e-7
 _SEEN_FEASIBLE = 1e-12
 
 
-def _outside_the_bounds(problem: Problem, x0: Array, log: CallLog) -> Judgement | None:
+def outside_the_bounds(problem: Problem, x0: Array, log: CallLog) -> Judgement | None:
+    """The promise "bounds", if it is broken."""
     lower, upper = problem.bounds
     if not log.calls or (x0 < lower).any() or (x0 > upper).any():
         return None
@@ -55,13 +54,17 @@ def _best_seen(problem: Problem, log: CallLog) -> Array | None:
     return batch[is_good][values[is_good].argmin()] if is_good.any() else None
 
 
-def _worse_than_seen(problem: Problem, x: Array, log: CallLog, margin: Margin) -> Judgement | None:
-    if (best := _best_seen(problem, log)) is None:
+def worse_than_seen(
+    problem: Problem, answer: Answer, log: CallLog, margin: Margin
+) -> Judgement | None:
+    """The promise "best point", if it is broken."""
+    x = answer.x
+    if x is None or answer.claim == "unbounded" or (best := _best_seen(problem, log)) is None:
         return None
     value = float(problem.objective(x))
     if np.isnan(value) or margin.clear_violations(problem, x).any():
         returned = "which is not feasible"
-    elif value == np.inf or margin.is_much_lower(float(problem.objective(best)), value):
+    elif value == np.inf or margin.is_much_lower(problem, best, x):
         returned = f"where the objective is {value_text(problem, x)}"
     else:
         return None
@@ -72,21 +75,6 @@ def _worse_than_seen(problem: Problem, x: Array, log: CallLog, margin: Margin) -
     return Judgement("broken promise", evidence, "it does not return its best point")
 
 
-def broken_promise(
-    problem: Problem,
-    x0: Array,
-    answer: Answer,
-    promises: Collection[str],
-    log: CallLog,
-    changed_input: str,
-    margin: Margin,
-) -> Judgement | None:
-    """The first of these promises that the call has broken."""
-    if "inputs" in promises and changed_input:
-        return Judgement("broken promise", changed_input, "it changes its inputs")
-    with np.errstate(all="ignore"):
-        if "bounds" in promises and (outside := _outside_the_bounds(problem, x0, log)):
-            return outside
-        if "best point" in promises and answer.x is not None and answer.claim != "unbounded":
-            return _worse_than_seen(problem, answer.x, log, margin)
-    return None
+def changed_inputs(change: str) -> Judgement | None:
+    """The promise "inputs", if the call has made this change."""
+    return Judgement("broken promise", change, "it changes its inputs") if change else None

@@ -101,7 +101,7 @@ class Success:
         )
         return min(errors, default=math.inf)
 
-    def _value_that_is_not_finite(self) -> Judgement | None:
+    def value_that_is_not_finite(self) -> Judgement | None:
         problem, x = self.problem, self.x
         # An inequality that is minus infinity holds.
         violations = signed_violation(problem.constraints(x), problem.n_eq)
@@ -147,7 +147,7 @@ class Success:
     def _is_much_better(self, lower: Array) -> bool:
         problem, x, margin = self.problem, self.x, self.margin
         is_away = max_norm(lower - x) > margin.distance(x)
-        is_lower = margin.is_much_lower(problem.objective(lower), problem.objective(x))
+        is_lower = margin.is_much_lower(problem, lower, x)
         return is_away and is_lower and meets_constraints(problem, lower)
 
     def _why_not_stationary(self) -> str:
@@ -204,10 +204,12 @@ class Success:
 
     def defect(self) -> Judgement | None:
         """The defect that the claim "solved" would have."""
-        if not_finite := self._value_that_is_not_finite():
+        if not_finite := self.value_that_is_not_finite():
             return not_finite
-        if self._distance > self.margin.distance(self.x):
-            false = self.violated_constraint() or self._much_lower_point()
+        # One large variable must not excuse the violation of a constraint on the small ones.
+        if self._distance > self.margin.clear * max(1, abs(self.x).min()):
+            is_away = self._distance > self.margin.distance(self.x)
+            false = self.violated_constraint() or (self._much_lower_point() if is_away else None)
             # Descent may have crossed a low hill beside a solution that has no multipliers.
             if false and not self._verdict:
                 return false

@@ -81,7 +81,7 @@ def _lost_row(failure: Failure) -> ResultRow:
         "outcome": CRASHED if failure.kind == "died" else RAISED,
         "error": failure.text,
         "kind": "skipped" if failure.kind == "declined" else "crash",
-        "blame": failure.kind if failure.kind in ("mistake", "suspect") else "",
+        "blame": failure.kind if failure.kind in ("mistake", "suspect", "misuse") else "",
         "declarable": failure.declarable,
         "traceback": failure.traceback,
     }
@@ -129,7 +129,9 @@ def run_solver(
         return _lost_row(reply.failure)
     try:
         answer = read_answer(plain, returned)
-    except (MalformedAnswer, UnknownName, OSError) as error:
+    except UnknownName as error:
+        return _lost_row(Failure("mistake", error_text(error)))
+    except (MalformedAnswer, OSError) as error:
         return _lost_row(Failure("suspect", error_text(error)))
     try:
         return {"outcome": FINISHED, **judge(Run(answer, seconds, reply.changed_input))}

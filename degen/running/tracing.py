@@ -41,7 +41,7 @@ class Traced:
     def of(cls, row: ResultRow) -> Traced:
         if is_own_failure(row):
             raise RuntimeError(judgement_of(row).evidence)
-        if row.get("blame"):
+        if row.get("blame") in ("mistake", "suspect"):
             raise WrapperMistake(
                 f"the wrapper has a mistake:\n{row.get('traceback') or row['error']}"
             )

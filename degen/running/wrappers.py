@@ -40,6 +40,8 @@ _SLIPS = (
     TypeError,
     ZeroDivisionError,
 )
+# These are what a wrong use of a library or of a problem raises.
+_WRONG_USES = (AttributeError, KeyError, TypeError, ValueError)
 _LONGEST_ERROR = 1000
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -48,12 +50,12 @@ _PACKAGE = str(Path(__file__).parents[1])
 class Failure:
     """An exception from a solver, as text.
 
-    A "mistake" is certainly the wrapper's. A "suspect" is the wrapper's if it occurs on plain
-    problems too, and is a crash otherwise. ``declarable`` names the exception's class, if a library
-    might report a failure by it.
+    A "mistake" is certainly the wrapper's. A "suspect" is the wrapper's if it occurs on a plain
+    problem too, and a "misuse" of a library if it occurs on all of those; otherwise each is a
+    crash. ``declarable`` names the exception's class, if a library might report a failure by it.
     """
 
-    kind: Literal["declined", "gave up", "crash", "died", "suspect", "mistake"]
+    kind: Literal["declined", "gave up", "crash", "died", "misuse", "suspect", "mistake"]
     text: str
     traceback: str = ""
     declarable: str = ""
@@ -116,8 +118,12 @@ def _class_name(error: BaseException) -> str:
     return f"{package if is_exported else kind.__module__}.{kind.__name__}"
 
 
-def _misuses_degen(error: BaseException, problem: object) -> bool:
-    """Whether the error shows a missing name, or a call that no problem could answer."""
+def _miscalls_the_problem(error: BaseException, problem: object) -> bool:
+    """Python names the function that has got the wrong arguments."""
+    return isinstance(error, TypeError) and str(error).startswith(f"{type(problem).__name__}.")
+
+
+def _lacks_a_name(error: BaseException, problem: object) -> bool:
     if isinstance(error, NameError | ImportError):
         return not isinstance(error, UnboundLocalError)
     if isinstance(error, AttributeError):
@@ -166,19 +172,26 @@ class Wrapper:
             return Failure("died", text)
         if isinstance(error, REFUSALS):
             return Failure("declined", text)
-        if isinstance(error, self.contract.gives_up_on):
-            return Failure("gave up", text)
         frames = traceback.extract_tb(error.__traceback__)
         frames[:] = [frame for frame in frames if frame.filename != __file__]
         trace = "Traceback (most recent call last):\n" + "".join(frames.format()) + text
-        outside = [frame.filename for frame in frames if not frame.filename.startswith(_PACKAGE)]
-        if outside[-1:] == [self._file]:
-            if _misuses_degen(error, problem):
-                return Failure("mistake", text, trace)
-            if isinstance(error, AttributeError | KeyError | TypeError):
-                return Failure("suspect", text, trace)
+        outside = [frame for frame in frames if not frame.filename.startswith(_PACKAGE)]
+        is_here = bool(outside) and outside[-1].filename == self._file
+        if _miscalls_the_problem(error, problem) or (is_here and _lacks_a_name(error, problem)):
+            return Failure("mistake", text, trace)
+        if isinstance(error, self.contract.gives_up_on):
+            return Failure("gave up", text)
         is_declarable = isinstance(error, Exception) and not isinstance(error, _SLIPS)
-        return Failure("crash", text, trace, _class_name(error) if is_declarable else "")
+        declarable = _class_name(error) if is_declarable else ""
+        is_meant = is_here and (outside[-1].line or "").startswith("raise ")
+        if type(error) in _WRONG_USES and not is_meant:
+            # A slip in the wrapper's own line is no way of its solver's to report a failure.
+            return (
+                Failure("suspect", text, trace)
+                if is_here
+                else Failure("misuse", text, trace, declarable)
+            )
+        return Failure("crash", text, trace, declarable)
 
     def _attempt(self, problem: Any, x0: Array, y0: Array, options: Mapping[str, Any]) -> Reply:
         with warnings.catch_warnings(record=True) as warned:

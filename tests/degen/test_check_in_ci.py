@@ -15,7 +15,7 @@ from hypothesis import given, settings
 import degen
 from degen import strategies
 from degen.checking.cases import all_cases
-from degen.checking.noise import with_noise
+from degen.checking.noise import Noise, with_noise
 from degen.collection import recipes
 from degen.collection.edge_cases import edge_cases
 from degen.formats.problem_writer import problem_text
@@ -41,6 +41,28 @@ def by_the_last_bit(problem, x0):
 
 def by_any_other_bit(problem, x0):
     return newton(problem, x0) if problem.objective(x0) == 5 else x0
+
+def by_exact_rows(problem, x0):
+    return x0 if (problem.jacobian(x0) == 1).all() else newton(problem, x0)
+
+def never_right(problem, x0):
+    return {"x": x0, "claim": "solved" if problem.objective(x0) == 5 else "gave up"}
+
+@degen.contract(tol=1e-3)
+def loose(problem, x0):
+    return newton(problem, x0)["x"] + [1e-5, -1e-5]
+
+def unpacks(problem, x0):
+    lower, upper, _ = problem.bounds
+
+def hands_over(problem, x0):
+    from scipy.optimize import minimize
+    derivatives = {"jac": problem.gradient, "hess": problem.hessian}
+    return minimize(problem.objective, x0, method="trust-exact", **derivatives)
+
+def misnames(problem, x0):
+    from scipy.optimize import minimize
+    return minimize(problem.objective, x0, method="SLSPQ")
 
 def raises(problem, x0):
     raise RuntimeError(f"code {problem.n}")
@@ -119,7 +141,7 @@ def test_a_baseline_remembers_what_was_right(run):
     assert run("newton", "--baseline", "b.json")[0] == 0
     assert json.loads(Path("b.json").read_text())["right"] == ["repeated-equality/0"]
     code, output, _ = run("quitter", "--baseline", "b.json")
-    assert (code, output.splitlines()[0]) == (1, "regression: it is now gave up (1 case)")
+    assert (code, output.splitlines()[0]) == (1, 'regression: now "gave up" (1 case)')
     assert run("quitter", "--baseline", "b.json", "--edition", 2)[0] == 0
     assert run("quitter", "--baseline", "b.json", "--seed", 1)[0] == 0
 
@@ -150,8 +172,17 @@ def test_a_defect_that_rounding_decides_fails_no_baseline(run):
     assert (code, json.loads(output)["defects"][0]["is_fragile"]) == (1, True)
 
 
+@pytest.mark.parametrize(
+    ("solver", "code"), [("by_exact_rows", 1), ("never_right", 1), ("loose", 0)]
+)
+def test_what_fails_a_baseline_in_which_the_case_was_right(run, solver, code):
+    stored = {"format": "degen-baseline", "version": 1, "edition": 3, "defects": []}
+    Path("b.json").write_text(json.dumps(stored | {"right": ["repeated-equality/0"]}))
+    assert run(solver, "--baseline", "b.json")[0] == code
+
+
 def test_a_baseline_learns_what_other_rounding_errors_do(run):
-    run("by_any_other_bit", "--baseline", "b.json")
+    assert "bring these defects" in run("by_any_other_bit", "--baseline", "b.json")[1]
     stored = json.loads(Path("b.json").read_text())
     assert (stored["defects"], stored["right"]) == ([], [])
     assert stored["fragile"] == [{"case": "repeated-equality/0", "kind": "false success"}]
@@ -160,9 +191,11 @@ def test_a_baseline_learns_what_other_rounding_errors_do(run):
 def test_noise_keeps_what_makes_a_case_special():
     problem = degen.Problem("x^2 + y/3", ["x + y = 3", "x*y = 7", "x*y = 7"], ["3*x >= 1"])
     start = degen.Start(np.array([1.0, 2.0]), np.zeros(4))
-    noisy, moved = with_noise(problem, start, 3)
+    noisy, moved = with_noise(problem, start, Noise(3, ("objective", "constraints")))
     values, others = problem.constraints(start.x), noisy.constraints(moved.x)
-    assert (moved.x == start.x).all()
+    special = degen.Start(np.array([1 / 3, 0.0]), start.y)
+    assert (with_noise(problem, special, Noise(1))[1].x == special.x).all()
+    assert (with_noise(problem, start, Noise(1))[1].x != start.x).all()
     assert (values == others).tolist() == [True, False, False, True]
     assert others[1] == others[2] == pytest.approx(values[1], rel=1e-14)
     assert noisy.objective(start.x) != problem.objective(start.x)
@@ -192,6 +225,9 @@ def _drawn_qps():
     [
         ("misspelt", "return problem.gradients(x0)"),
         ("forgets_y", "return problem.hessian(x0)"),
+        ("unpacks", "lower, upper, _ ="),
+        ("hands_over", "missing 1 required"),
+        ("misnames", "SLSPQ"),
         ("forgets_to_return", "the answer has no x"),
     ],
 )

@@ -145,6 +145,14 @@ def test_an_evaluation_outside_the_bounds(function):
     assert older.kind == "right"
 
 
+def test_a_broken_promise_does_not_hide_a_false_answer():
+    def solve(problem, x0):
+        problem.objective([9, 9])
+        return [4, 4]
+
+    assert judge_run(declared(solve, promises=["bounds"]), BOX, [3, 3]).kind == "false success"
+
+
 def test_an_adapters_own_evaluations_are_not_the_solvers():
     far = with_answer(Problem("(x - 3)^2", [], ["2 <= x <= 4"]), solution=[3])
 
@@ -233,7 +241,7 @@ def test_the_best_point(seen, checks_rows, returned, is_broken):
         ({"x": [0, 1], "claim": "gave up"}, "gave up", "gave up"),
         ({"x": [0.01, 0.99], "claim": "gave up"}, "gave up", "gave up"),
         ({"x": [0, 1], "claim": "stopped"}, "right", "right"),
-        ({"x": [2, -1], "status": "flag 17"}, "gave up", "gave up"),
+        ({"x": [2, -1], "status": "flag 17"}, "easy failure", "gave up"),
     ],
 )
 def test_an_easy_problem_must_be_solved(answer, kind, in_edition_2):

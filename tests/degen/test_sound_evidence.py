@@ -34,8 +34,27 @@ def test_the_margin(tol, clear):
     assert margin.distance(np.array([0.5, -20])) == pytest.approx(20 * clear)
     assert margin.distance(np.array([0.5])) == pytest.approx(clear)
     for value, size in ((-50, 50), (0.1, 1)):
-        assert margin.is_much_lower(value - 1.1 * size * clear, value)
-        assert not margin.is_much_lower(value - 0.9 * size * clear, value)
+        line, x = Problem(f"u + {value}"), np.zeros(1)
+        assert margin.is_much_lower(line, x - 1.1 * size * clear, x)
+        assert not margin.is_much_lower(line, x - 0.9 * size * clear, x)
+
+
+@pytest.mark.parametrize("constant", [0, 10**7])
+def test_a_constant_in_the_objective_makes_no_defect(constant):
+    problem = Problem(f"2*u^2 - u + 1e7*v^2 - 2e7*v + {constant}", [], ["u <= 0"])
+    assert kind(problem, [-0.01, 1]) == "inaccurate"
+
+
+def test_a_declared_tolerance_may_be_relative_to_the_largest_row():
+    problem = Problem("-u - v", [], ["u <= 1", "v <= 5000"])
+    loose = degen.contract(tol=1e-3)(lambda problem, x0: x0)
+    assert degen.judge(problem, [1.5, 5000]).is_defect
+    assert not degen.judge(problem, [1.5, 5000], solver=loose).is_defect
+
+
+def test_a_large_variable_excuses_no_violation_in_a_small_one():
+    problem = with_answer(Problem("(u - 5)^2 + (v - 1e4)^2", [], ["u <= 1"]), solution=[1, 10**4])
+    assert kind(problem, [5, 1e4]) == "false success"
 
 
 @pytest.mark.parametrize("off", [0, 1e-9, -1e-9, -1e-12, 3e-8])
@@ -96,6 +115,7 @@ def test_multipliers_are_not_wrong_where_the_solution_has_none():
         ({"x": [2, 2], "claim": "stopped"}, "stops short"),
         ({"x": [2, -1], "claim": "feasible"}, "stops short"),
         ({"x": [2, 2], "claim": "feasible"}, "false success"),
+        ({"x": [np.nan, 2], "claim": "feasible"}, "false success"),
         ({"x": [2, -1], "success": True, "status": "XTOL_REACHED"}, "stops short"),
         ({"x": [2, -1], "success": False, "status": "XTOL_REACHED"}, "gave up"),
         ({"x": [2, -1], "success": True, "status": "Feasible_Point_Found"}, "stops short"),
