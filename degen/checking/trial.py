@@ -56,7 +56,9 @@ def _defect_of_the_run(
     if of_answer.is_defect:
         return of_answer
     is_unsolved = of_answer.kind in ("gave up", "stops short")
-    if is_unsolved and (failure := easy_failure(problem, x0, run.answer, margin)):
+    if is_unsolved and (
+        failure := easy_failure(problem, x0, run.answer, log.points("objective"), margin)
+    ):
         return failure
     outside = outside_the_bounds(problem, x0, log) if "bounds" in contract.promises else None
     return outside or changed_inputs(run.changed_input)
@@ -69,7 +71,7 @@ def run_case(solver: Loaded, case: Case, conditions: Conditions) -> ResultRow:
         given, start = with_noise(given, start, conditions.noise)
     watched = WatchedProblem.of(given.evaluator, Notes())
     judges_runs = conditions.edition >= EDITION_OF_RUN_DEFECTS
-    watched.log.keeps_points = judges_runs and bool(contract.promises - {"inputs"})
+    watched.log.keeps_points = judges_runs and contract.is_declared
     call = Call(
         start, conditions.time_limit, case.variant, case.is_second_solve, conditions.counts_cpu_time
     )

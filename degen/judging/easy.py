@@ -6,6 +6,8 @@ of that is read from its formulas and its known solution.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from degen.answers.reading import Answer
@@ -59,17 +61,28 @@ def is_easy(problem: Problem, x0: Array) -> bool:
     return is_convex and is_scaled and _is_regular(problem, solution)
 
 
-def easy_failure(problem: Problem, x0: Array, answer: Answer, margin: Margin) -> Judgement | None:
-    """That defect, if a run that claims no solution has clearly missed an easy problem's."""
+def _is_clearly_off(problem: Problem, x: Array, solution: Array, margin: Margin) -> bool:
+    if not np.isfinite(x).all():
+        return True
+    return max_norm(x - solution) > margin.distance(solution) and bool(
+        margin.is_much_lower(problem, solution, x) or margin.clear_violations(problem, x).any()
+    )
+
+
+def easy_failure(
+    problem: Problem, x0: Array, answer: Answer, seen: Sequence[Array], margin: Margin
+) -> Judgement | None:
+    """That defect, if a run that claims no solution has clearly missed an easy problem's.
+
+    An exception carries no x, so the last of the points ``seen`` by the solver stands for it.
+    """
     if not is_easy(problem, x0):
         return None
     x, solution = answer.x, global_solution(problem)
     assert solution is not None
-    if x is not None and np.isfinite(x).all():
-        is_higher = margin.is_much_lower(problem, solution, x)
-        is_away = max_norm(x - solution) > margin.distance(solution)
-        if not (is_away and (is_higher or margin.clear_violations(problem, x).any())):
-            return None
+    ends = seen[-1:] if x is None else [x]
+    if not all(_is_clearly_off(problem, end, solution, margin) for end in ends):
+        return None
     verb = "gives up" if answer.claim == "gave up" else "stops"
     has_moved = x is not None and not np.array_equal(x, x0)
     where = f" at x = {vector_text(x)}" if x is not None and has_moved else ""

@@ -107,6 +107,14 @@ def test_a_declared_exception_is_giving_up():
     )
 
 
+def test_giving_up_by_an_exception_at_the_solution_is_no_easy_failure():
+    def solve(problem, x0):
+        problem.objective(x0), problem.objective([1, 2])
+        raise FloatingPointError
+
+    assert judge_run(declared(solve, gives_up_on=FloatingPointError), BOX, [3, 3]).kind == "gave up"
+
+
 @pytest.mark.parametrize(("error", "kind"), [(ValueError, "gave up"), (IndexError, "crash")])
 def test_an_objection_to_an_undefined_start_is_no_crash(error, kind):
     def solve(problem, x0):
