@@ -25,7 +25,7 @@ SOLVERS = {
 def cell(line):
     if not line.of:
         return "–"
-    median = "" if line.median is None else f" ({line.median:.2g})"
+    median = f" ({line.median:.2g})" if 2 * line.median_of >= line.of else ""
     return f"{line.count} of {line.of}{median}"
 
 

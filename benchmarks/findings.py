@@ -41,20 +41,9 @@ def slsqp_calls_one_inequality_incompatible():
     return found.status == 4, found.message
 
 
-def slsqp_returns_the_multipliers_of_another_point():
-    found = _scipy("SLSQP", [0], [0], [1], [[1]], 0, 0)
-    y = found.multipliers[0]
-    return found.success and abs(y) > 1e-3, f"the multiplier is {y:g}; only 0 fits"
-
-
 def trust_constr_repeats_an_equality():
     found = _scipy("trust-constr", [1, 1], [-2, -4], [3, 3], [[1, 1]] * 2, 1, 1)
     return found.success and abs(found.x[0]) > 1e-2, f"x is {found.x.round(3).tolist()}, not [0, 1]"
-
-
-def trust_constr_succeeds_on_an_unbounded_problem():
-    found = _scipy("trust-constr", [1, 0], [0, -1], [0, 0], [[1, 0]], -np.inf, 0)
-    return found.success, f"{found.message} The objective is {found.fun:.3g}"
 
 
 def trust_constr_raises_on_an_unbounded_problem():
@@ -79,9 +68,7 @@ FINDINGS = [
     slsqp_repeats_an_equality_as_an_inequality,
     slsqp_succeeds_on_an_unbounded_problem,
     slsqp_calls_one_inequality_incompatible,
-    slsqp_returns_the_multipliers_of_another_point,
     trust_constr_repeats_an_equality,
-    trust_constr_succeeds_on_an_unbounded_problem,
     trust_constr_raises_on_an_unbounded_problem,
     uno_calls_a_small_row_infeasible,
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class Trace:
     step_sizes: Array
     extrapolated: Array
     source: str
+
+    def main_sequence(self) -> Trace:
+        """Without a last jump to an extrapolated point, which is no step of the method's."""
+        n = self.x.shape[1]
+        if len(self.x) < 2 or not (self.extrapolated[-1:, :n] == self.x[-1]).all(axis=1).any():
+            return self
+        return replace(self, x=self.x[:-1], y=self.y[:-1], step_sizes=self.step_sizes[:-1])
 
 
 def _sequence(answer: Answer, name: str, width: int | None) -> Array | None:
@@ -82,12 +89,14 @@ def _duals_at(x: Array, log: CallLog, answer: Answer | None, count: int) -> Arra
     return y
 
 
-def _step_sizes_from_calls(x: Array, log: CallLog) -> Array:
+def _step_sizes_from_calls(x: Array, extrapolated: Array, log: CallLog) -> Array:
     """Each step's length over the distance to the first new point that was evaluated after it."""
     sizes = np.full(len(x) - 1, np.nan)
     order: dict[bytes, Array] = {}
+    no_trials = {point.tobytes() for point in extrapolated} - {point.tobytes() for point in x}
     for _, point in log.calls:
-        order.setdefault(point.tobytes(), point)
+        if point.tobytes() not in no_trials:
+            order.setdefault(point.tobytes(), point)
     following = dict(zip(order, list(order.values())[1:], strict=False))
     for k, point in enumerate(x[:-1]):
         if (trial := following.get(point.tobytes())) is not None:
@@ -120,10 +129,10 @@ def trace_of(
         x = np.vstack([x0, x])
     y = _duals_at(x, log, answer, count)
     y[0] = y0
-    with np.errstate(all="ignore"):
-        sizes = _at_the_end(listed("step_sizes", None), _step_sizes_from_calls(x, log))
     primal = listed("extrapolated", n)
     primal = np.zeros((0, n)) if primal is None else primal
+    with np.errstate(all="ignore"):
+        sizes = _at_the_end(listed("step_sizes", None), _step_sizes_from_calls(x, primal, log))
     dual = _at_the_end(listed("extrapolated_duals", count), np.full((len(primal), count), np.nan))
     y = _at_the_end(listed("dual_iterates", count), y)
     return Trace(x, y, sizes, np.hstack([primal, dual]), source)

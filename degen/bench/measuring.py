@@ -49,7 +49,7 @@ def _iterates(problem: Problem, answer: Answer, start: Start, log: CallLog) -> A
     # An outside solver's iterates cost a second run, which a large problem is spared.
     is_spared = problem.n > _MOST_TRACED and answer.field("_replay") is not None
     trace = None if is_spared else trace_of(problem, *start, answer, log)
-    return None if trace is None else trace.x
+    return None if trace is None else trace.main_sequence().x
 
 
 def _nit(problem: Problem, answer: Answer) -> int | None:

@@ -44,8 +44,6 @@ def fragile(problem, x0):
 """
 BEYOND_ROUNDING = (
     "slsqp succeeds on an unbounded problem",
-    "slsqp returns the multipliers of another point",
-    "trust constr succeeds on an unbounded problem",
     "trust constr raises on an unbounded problem",
 )
 FEW = ["surplus-equalities", "square-system", "burkehan"]
@@ -177,7 +175,7 @@ def test_the_page_of_findings_has_its_script(python):
     root = Path(__file__).parents[2]
     lines = python(str(root / "benchmarks" / "findings.py")).stdout.splitlines()[1:]
     page = (root / "docs" / "findings.md").read_text()
-    rows = [line for line in page.splitlines() if line[:1] == "|"]
+    rows = [line for line in page.split("\n## ")[1].splitlines() if line[:1] == "|"]
     assert len(lines) == len(rows) - 2
     states = [re.match(r"[a-z ]+: (occurs|does not occur|not run) \(", line)[1] for line in lines]
     # With the release that the page names, a finding must occur unless rounding decides it.

@@ -38,12 +38,19 @@ def iterate(method, problem, x0, y0, max_iter=50, tol=1e-10, slip=None):
         else:
             step = np.linalg.solve(matrix, -residual)
         doubled.append(np.append(x, y) + (1.5 if slip == "short extrapolation" else 2) * step)
-        step *= 0.99 if slip == "damped" else 1
+        is_late = slip == "damped late" and (size < 1e-4 or len(xs) > 4)
+        step *= 0.99 if slip == "damped" or is_late else 1
         x, y = x + step[:n], y + step[n:] * (0.5 if slip == "half dual step" else 1)
         if method == "adjusted":
             y = _adjusted(problem, x, slip)
         xs.append(x)
         ys.append(y)
+        if (
+            slip == "stops at the doubled step"
+            and problem.residual(*np.split(doubled[-1], [n])) <= tol
+        ):
+            x, y = np.split(doubled[-1], [n])
+            break
     extra = np.reshape(doubled, (-1, n + m))
     points = {"extrapolated": extra[:, :n], "extrapolated_duals": extra[:, n:]}
     return {"x": x, "y": y, "iterates": xs, "dual_iterates": ys, **points}

@@ -76,11 +76,14 @@ def test_a_separate_implementation_conforms(plain, method):
         ("newton", "newton", "objective's Hessian", "Step"),
         ("ssqp", "ssqp", "wrong sign", "Step 1"),
         ("ssqp", "ssqp", "wrong power", "Step 1"),
-        ("ssqp", "ssqp", "maximum norm", "Step 1"),
+        ("ssqp", "ssqp", "maximum norm", "Step"),
         ("ssqp", "ssqp", "capped", "Step"),
         ("adjusted", ADJUSTED, "adjusts late", "Step 1"),
         ("adjusted", ADJUSTED, "least-squares duals", "Step 1"),
         ("lm", "lm1", "wrong power", "Step 1"),
+        ("lm", "lm1", "damped late", "Step"),
+        ("newton", "newton-linesearch", None, "Step"),
+        ("newton", EXTRAPOLATED, "short extrapolation", "Step 1 takes the extrapolated"),
     ],
 )
 def test_a_slip_fails_and_is_located(plain, method, slip, where):
@@ -90,10 +93,25 @@ def test_a_slip_fails_and_is_located(plain, method, slip, where):
     assert "minimize = " in found.case
 
 
-def test_a_wrong_extrapolation_fails_its_claim_alone():
+def test_a_wrong_extrapolation_fails_its_claim_and_a_right_one_may_end_the_run():
     found = results(plain_methods.wrapper("newton", "short extrapolation"), EXTRAPOLATED)
-    assert [each.result for each in found.values()] == ["passed", "FAILED"]
-    assert "extrapolated points" in found["extrapolation-ratio-quarter"].why
+    assert found["extrapolation-ratio-quarter"].result == "FAILED"
+    assert (
+        "no entry in `extrapolated`"
+        in results(plain_methods.silent, EXTRAPOLATED)["first-steps"].why
+    )
+    found = results(plain_methods.wrapper("newton", "stops at the doubled step"), EXTRAPOLATED, 25)
+    assert {each.result for each in found.values()} == {"passed"}
+
+
+def test_extrapolation_is_no_trial_and_no_rate():
+    def ours(problem, x0, y0):
+        return solvers.solve(problem, x0, y0, method="newton", extrapolate=True)
+
+    for solve in (ours, plain_methods.wrapper("newton", "stops at the doubled step")):
+        lines = answers(solve)[0]
+        assert lines["unit-steps"].count == lines["unit-steps"].of > 0
+        assert lines["halving"].median == pytest.approx(0.5, abs=0.05)
 
 
 def test_a_wrapper_without_options_or_iterates_is_checked_as_far_as_it_can_be():

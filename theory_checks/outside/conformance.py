@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hypothesis import assume
+from hypothesis.errors import UnsatisfiedAssumption
 
 from degen.errors import WrapperMistake, require
 from degen.formats.problem_writer import problem_text
@@ -77,14 +77,14 @@ class _Test:
         except (ArithmeticError, IndexError, ValueError):
             # The run ended too early to be measured.
             return (math.nan,) * len(check.expected) if len(check.expected) > 1 else math.nan
-        return assume(False)
+        raise UnsatisfiedAssumption
 
     def _on_theirs(self, check: Check) -> Check:
         def measure(**case: Any) -> Any:
             value = self._value(check, self._theirs, case)
             if not (check.holds(value) or check.holds(self._value(check, self._ours, case))):
                 self._set_aside += 1
-                assume(False)
+                raise UnsatisfiedAssumption
             return value
 
         return replace(check, measure=measure)
@@ -95,14 +95,17 @@ class _Test:
 
     def first_steps(self) -> Claim:
         def measure(request: Request) -> str:
-            self._theirs.traced(replace(request, options={"max_iter": steps.STEPS, "tol": 1e-12}))
-            return next(self._differences())[0].partition(" takes")[0] or _SAME
+            self._theirs.traced(
+                replace(request, options={**request.options, "max_iter": steps.STEPS, "tol": 1e-12})
+            )
+            return next(self._differences())[0][:6] or _SAME
 
         def guarded(request: Request) -> Any:
             return self._value(replace(check, measure=measure), self._theirs, {"request": request})
 
+        requests = steps.drawn_requests(self._spec, takes_armijo=self._theirs.takes("armijo"))
         expected = {"step_that_differs": Is(_SAME)}
-        check = Check("numerical", guarded, expected, control(""), steps.drawn_requests(self._spec))
+        check = Check("numerical", guarded, expected, control(""), requests)
         statement = f"Its first {steps.STEPS} steps are those of {self._spec.name}."
         return Claim(FIRST_STEPS, "our implementation", statement, (check,))
 
@@ -133,7 +136,7 @@ class _Test:
         why, request = next(filter(lambda each: each[0], differences), differences[-1])
         options = "".join(f"{name} = {value}\n" for name, value in request.options.items())
         case = f"{problem_text(request.problem, request.start.x)}y0 = {request.start.y.tolist()}\n"
-        why = why or "Its iterates are ours, so its step sizes or extrapolated points are not"
+        why = why or "No step differs until rounding decides; see its later steps and step sizes"
         return replace(
             found, result="FAILED", why=f"{why[0].upper()}{why[1:]}.", case=case + options
         )

@@ -20,6 +20,8 @@ _LAST_STEPS = 3
 # A step is a unit step if it takes all but this fraction of its first trial. An interior-point
 # method keeps back about so much at a bound.
 _UNIT = 1e-2
+# A y that is this fraction of its size from the multiplier set is no multiplier, critical or not.
+_UNFIT = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Observation:
 
     distance: float
     is_critical: bool | None
+    is_y_unfit: bool
     rate: Rate | None
     has_unit_steps: bool | None
     extrapolated_distance: float | None
@@ -49,15 +52,22 @@ def observe(request: Request, traced: Traced) -> Observation | None:
     distance = float(problem.distance(x))
     if not distance < min(_REACHED, _CLOSER * problem.distance(request.start.x)):
         return None
-    is_critical = None if traced.y is None else degen.assess(problem, x, traced.y).near_critical
+    is_critical, is_y_unfit = None, False
+    if traced.y is not None:
+        found = degen.assess(problem, x, traced.y)
+        is_y_unfit = (found.multiplier_distance or 0) > _UNFIT * max(1, max_norm(traced.y))
+        is_critical = None if is_y_unfit else found.near_critical
+    trace = trace and trace.main_sequence()
     if trace is None or len(points := _moving(trace.x)) < 2:
-        return Observation(distance, is_critical, None, None, None)
+        return Observation(distance, is_critical, is_y_unfit, None, None, None)
     floor = ROUNDING_UNITS * EPSILON * max(1, max_norm(x))
     sizes = trace.step_sizes[-_LAST_STEPS:]
+    sizes = sizes[~np.isnan(sizes)]
     return Observation(
         distance,
         is_critical,
+        is_y_unfit,
         observed_rate(problem.distance(points), floor),
-        None if np.isnan(sizes).any() else bool((sizes >= 1 - _UNIT).all()),
+        bool((sizes >= 1 - _UNIT).all()) if len(sizes) else None,
         float(problem.distance(2 * points[-1] - points[-2])),
     )

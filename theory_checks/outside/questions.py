@@ -5,8 +5,8 @@ from __future__ import annotations
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import hypothesis
 import numpy as np
@@ -31,11 +31,12 @@ _LOCAL = 1e-2
 _MORE_CRITICAL = 3
 # A ratio within this of 1/2 counts as halving.
 _HALVING = 0.02
+_RATIOS = "{1} linear, with a median ratio of {0:.2f}"
 
 
 @dataclass(frozen=True)
 class Line:
-    """One question. Its answer is ``count`` of ``of`` runs, and perhaps a ``median`` over them."""
+    """One question. Its answer is ``count`` of ``of`` runs, and a ``median`` of ``median_of``."""
 
     id: str
     question: str
@@ -45,6 +46,7 @@ class Line:
     count: int
     of: int
     median: float | None
+    median_of: int
     cure: str
 
 
@@ -77,7 +79,7 @@ def _situations() -> dict[str, st.SearchStrategy[Request]]:
     return {
         "critical": _from(critical, strategies.box_starts),
         "noncritical": balls(planted("sosc"), radius=_LOCAL).map(ray_request),
-        "weakly active": _from(weak, near),
+        "weakly-active": _from(weak, near),
         "mpcc": _from(pairs, near),
     }
 
@@ -100,133 +102,134 @@ def _source(claim_id: str) -> str:
     return registry.select(claim_id)[0].source
 
 
+class _Question(NamedTuple):
+    question: str
+    predicted: str
+    source: str
+    cure: str
+
+
+def _questions() -> dict[str, _Question]:
+    halving, extrapolation = _source("newton-ratio-half"), _source("extrapolation-ratio-quarter")
+    return {
+        "attraction": _Question(
+            "Ends at a critical multiplier",
+            "usually",
+            "is09 section 2",
+            "adjusted duals, as in ssqp[adjust_duals=true]",
+        ),
+        "halving": _Question(
+            "There its error only halves",
+            "yes",
+            halving,
+            "adjusted duals, as in lm1[adjust_duals=true]",
+        ),
+        "distance": _Question(
+            "There it stops over 1e-6 away",
+            "about √tol",
+            "our inference from that rate",
+            "a finish that finds the rank, as in auto",
+        ),
+        "unit-steps": _Question(
+            "There it cuts none of its last steps",
+            "if σ < 3/4",
+            _source("i21-theorem-3.1"),
+            "a small σ, as in sqp-mh[armijo=0.01]",
+        ),
+        "extrapolation": _Question(
+            "Doubling its last step gains a digit",
+            "yes",
+            extrapolation,
+            "extrapolation, as in sqp-mh[extrapolate=true]",
+        ),
+        "noncritical": _Question(
+            "Superlinear near a noncritical multiplier",
+            "if stabilized",
+            _source("isu16-theorem-5.1"),
+            "stabilization, as in ssqp",
+        ),
+        "weakly-active": _Question(
+            "Superlinear at weakly active constraints",
+            "for SQP",
+            "Bonnans, Appl. Math. Optim. 29, 1994",
+            "a working set, as in sqp",
+        ),
+        "mpcc": _Question(
+            "Superlinear on MPCCs",
+            "possible for SQP",
+            "is09 section 3",
+            "a finish on one branch, as in auto",
+        ),
+    }
+
+
 def _line(
-    id: str,
-    texts: tuple[str, str, str, str],
-    answers: Sequence[bool],
-    lacking: str,
-    more: str = "",
-    median: float | None = None,
+    id: str, answers: Sequence[bool], lacking: str, values: Sequence[float] = (), words: str = ""
 ) -> Line:
-    """``texts`` are the question, the prediction, its source and the cure."""
-    question, predicted, source, cure = texts
-    observed = f"{sum(answers)} of {len(answers)} runs{more}" if answers else f"not seen: {lacking}"
-    return Line(id, question, predicted, source, observed, sum(answers), len(answers), median, cure)
+    """``words`` format the median of the ``values`` and their number."""
+    median, asked = statistics.median(values) if values else None, _questions()[id]
+    observed = f"{sum(answers)} of {len(answers)} runs" if answers else f"not seen: {lacking}"
+    if answers and median is not None:
+        observed += f"; {words.format(median, len(values))}"
+    return Line(
+        id,
+        asked.question,
+        asked.predicted,
+        asked.source,
+        observed,
+        sum(answers),
+        len(answers),
+        median,
+        len(values),
+        asked.cure,
+    )
 
 
-def _median(values: Iterable[float]) -> float | None:
-    listed = list(values)
-    return statistics.median(listed) if listed else None
+def _linear_ratios(seen: Iterable[Observation]) -> list[float]:
+    return [each.rate.ratio for each in seen if each.rate and each.rate.kind == "linear"]
 
 
 def _about_critical_multipliers(seen: Sequence[Observation], no_run: str) -> list[Line]:
-    with_y = [each for each in seen if each.is_critical is not None]
-    # Without multipliers, all the runs on these examples are taken.
-    critical = [each for each in with_y if each.is_critical] if with_y else list(seen)
-    rated = [each.rate for each in critical if each.rate]
+    answers = [each.is_critical for each in seen if each.is_critical is not None]
+    attraction = _line("attraction", answers, no_run or "it returns no multipliers")
+    if unfit := sum(each.is_y_unfit for each in seen):
+        warning = f"; in {unfit} more its y is no multiplier, which degen check explains"
+        attraction = replace(attraction, observed=attraction.observed + warning)
+    if seen and not answers:
+        attraction = replace(attraction, observed=f"{attraction.observed}, so 'there' is all runs")
+    critical = [each for each in seen if each.is_critical or not answers]
+    rates = [each.rate for each in critical if each.rate]
     slow = [each for each in critical if each.rate and each.rate.kind == "linear"]
-    ratio, distance = (
-        _median(r.ratio for r in rated if r.kind == "linear"),
-        _median(e.distance for e in critical),
-    )
-    doubled = _median(each.extrapolated_distance or 0 for each in slow)
     none_critical = no_run or "no run ends at a critical multiplier"
     no_iterates = "it shows no iterates" if critical else none_critical
+    halves = [rate.kind == "linear" and abs(rate.ratio - 1 / 2) <= _HALVING for rate in rates]
+    distances, doubled = (
+        [e.distance for e in critical],
+        [e.extrapolated_distance or 0 for e in slow],
+    )
+    are_unit = [each.has_unit_steps for each in critical if each.has_unit_steps is not None]
+    gains = [10 * after <= each.distance for each, after in zip(slow, doubled, strict=True)]
     return [
+        attraction,
+        _line("halving", halves, no_iterates, _linear_ratios(critical), _RATIOS),
         _line(
-            "attraction",
-            (
-                "Ends at a critical multiplier",
-                "usually",
-                "is09 section 2",
-                "adjust the duals: ssqp[adjust_duals=true]",
-            ),
-            [bool(each.is_critical) for each in with_y],
-            no_run or "it returns no y",
+            "distance", [d > 1e-6 for d in distances], none_critical, distances, "median {0:.0e}"
         ),
-        _line(
-            "halving",
-            (
-                "There its error only halves",
-                "yes",
-                _source("newton-ratio-half"),
-                "stabilize: lm1[adjust_duals=true]",
-            ),
-            [rate.kind == "linear" and abs(rate.ratio - 1 / 2) <= _HALVING for rate in rated],
-            no_iterates,
-            "" if ratio is None else f"; median ratio {ratio:.2f}",
-            ratio,
-        ),
-        _line(
-            "distance",
-            (
-                "There it stops over 1e-6 away",
-                "about √tol",
-                "is09 section 2",
-                "finish by deflation: auto",
-            ),
-            [each.distance > 1e-6 for each in critical],
-            none_critical,
-            "" if distance is None else f"; median {distance:.0e}",
-            distance,
-        ),
-        _line(
-            "unit-steps",
-            (
-                "There it ends in unit steps",
-                "if σ < 3/4",
-                _source("i21-theorem-3.1"),
-                "a small Armijo σ: sqp-mh[armijo=0.01]",
-            ),
-            [each.has_unit_steps for each in critical if each.has_unit_steps is not None],
-            "it shows no trial points" if rated else no_iterates,
-        ),
+        _line("unit-steps", are_unit, "it shows no trial points" if rates else no_iterates),
         _line(
             "extrapolation",
-            (
-                "Twice its last step is 10 times nearer",
-                "yes",
-                _source("extrapolation-ratio-quarter"),
-                "extrapolate: sqp-mh[extrapolate=true]",
-            ),
-            [10 * (each.extrapolated_distance or 0) <= each.distance for each in slow],
-            "no run converges linearly" if rated else no_iterates,
-            "" if doubled is None else f"; median {doubled:.0e} away",
+            gains,
+            "no run converges linearly" if rates else no_iterates,
             doubled,
+            "these are the linear ones, and would end {0:.0e} away",
         ),
     ]
 
 
-_LOCAL_QUESTIONS = {
-    "noncritical": (
-        "Superlinear near a noncritical multiplier",
-        "yes, if stabilized",
-        "isu16 Theorem 5.1",
-        "stabilize: ssqp",
-    ),
-    "weakly active": (
-        "Superlinear at weakly active constraints",
-        "yes, for SQP",
-        "is09 section 2",
-        "finish on a working set: sqp",
-    ),
-    "mpcc": (
-        "Superlinear on MPCCs",
-        "often, for SQP",
-        "is09 section 3",
-        "finish on one branch: auto",
-    ),
-}
-
-
 def _about_the_rate(situation: str, seen: Sequence[Observation], no_run: str) -> Line:
-    rates = [each.rate for each in seen if each.rate]
-    ratio = _median(rate.ratio for rate in rates if rate.kind == "linear")
-    more = "" if ratio is None else f"; linear at {ratio:.2f}"
-    answers = [rate.kind in FAST_RATES for rate in rates]
-    lacking = no_run or "it shows no iterates"
+    answers = [each.rate.kind in FAST_RATES for each in seen if each.rate]
     return _line(
-        situation.replace(" ", "-"), _LOCAL_QUESTIONS[situation], answers, lacking, more, ratio
+        situation, answers, no_run or "it shows no iterates", _linear_ratios(seen), _RATIOS
     )
 
 

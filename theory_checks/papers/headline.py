@@ -68,11 +68,10 @@ section.claim(
 
 def _extrapolated_ratio(ray: Ray, steps: int) -> Any:
     history = run(ray.site.problem, ray.start, "newton", steps, extrapolate=True).history
-    if len(history.step_size) < 2:
-        return 0.0 if history.residual[-1] == 0 else np.nan
-    return last_ratio(
-        norm(np.hstack([history.extrapolated_x, history.extrapolated_y]) - ray.site.center)
-    )
+    if len(history.step_size) < 2 and history.residual[-1] == 0:
+        return 0.0
+    errors = norm(np.hstack([history.extrapolated_x, history.extrapolated_y]) - ray.site.center)
+    return last_ratio([np.nan, np.nan, *errors])
 
 
 _FAST = cones(st.builds(lambda: Site.example("is09-4.21", 2, -2)))
