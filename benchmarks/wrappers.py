@@ -10,8 +10,7 @@ import degen
 from degen import adapters
 
 # ---- NLopt. Its reference documents an exception for each negative code, a start within the
-# bounds,
-# and that no algorithm evaluates outside them.
+# bounds, and that no algorithm evaluates outside them.
 
 _NLOPT_CODES = {1: "SUCCESS", 3: "FTOL_REACHED", 4: "XTOL_REACHED", 5: "MAXEVAL_REACHED"}
 
