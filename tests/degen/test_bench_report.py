@@ -81,7 +81,8 @@ def test_programs_that_hang_crash_or_stay_silent_are_lost_and_leave_nothing(tmp_
     scripts = {
         "hangs": f"sleep 600 & echo $$ $! $PWD > {tmp_path}/left; wait",
         "crashes": "kill -SEGV $$",
-        "silent": "echo no licence",
+        "silent": "echo no licence; exit 1",
+        "refuses": "echo too few degrees of freedom",
     }
     for name, script in scripts.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
@@ -89,7 +90,9 @@ def test_programs_that_hang_crash_or_stay_silent_are_lost_and_leave_nothing(tmp_
     solvers = {name: f"ampl:{tmp_path / name}" for name in scripts}
     bench.run(solvers, "hs32", path=tmp_path / "r", starts=1, time_limit=2)
     rows = {row["solver"]: row for row in bench.read(tmp_path / "r")}
-    assert [rows[name]["outcome"] for name in scripts] == ["timed out", "crashed", "crashed"]
+    outcomes = [rows[name]["outcome"] for name in scripts]
+    assert outcomes == ["timed out", "crashed", "crashed", "finished"]
+    assert rows["refuses"]["kind"] == "gave up"
     assert "wrote no .sol file. no licence" in rows["silent"]["error"]
     *pids, folder = (tmp_path / "left").read_text().split()
     for _ in range(200):

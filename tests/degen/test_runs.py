@@ -40,7 +40,7 @@ ANSWERS = [
     ("wrong multipliers", lambda: ([1, 1], [2])),
     ("false infeasibility", lambda: {"claim": "infeasible"}),
     ("gave up", lambda: {"x": [0, 0], "success": False}),
-    ("crash", lambda: [1, 2, 3]),
+    ("crash", lambda: 1 / 0),
     ("crash", panic),
     ("skipped", decline),
 ]

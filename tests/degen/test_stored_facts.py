@@ -138,7 +138,7 @@ def test_the_first_edition_is_the_released_one():
     with pytest.raises(ValueError, match="edition 1 has no suite traps"):
         degen.names("traps", edition=1)
     with pytest.raises(ValueError, match="upgrade degen"):
-        degen.names(edition=3)
+        degen.names(edition=4)
     with pytest.raises(TypeError, match="whole number"):
         degen.names(edition="1")
 

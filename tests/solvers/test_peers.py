@@ -81,10 +81,10 @@ class FailingSolver:
 
 def test_the_last_iterate_survives_an_error_of_uno(monkeypatch):
     problem = degen.get("is09-4.18")
-    monkeypatch.setattr(peers, "_casadi_solver", lambda *arguments: FailingSolver(1e-9))
+    monkeypatch.setattr(peers, "_kept_casadi_solver", lambda *arguments: FailingSolver(1e-9))
     run = peers.solve(problem, [3], solver="uno")
     assert (run.status, run.success, *run.x, *run.y) == ("Algorithmic error", False, 1e-9, -1)
-    monkeypatch.setattr(peers, "_casadi_solver", lambda *arguments: FailingSolver(None))
+    monkeypatch.setattr(peers, "_kept_casadi_solver", lambda *arguments: FailingSolver(None))
     with pytest.raises(RuntimeError, match="the solver failed"):
         peers.solve(problem, [3], solver="uno")
 

@@ -88,7 +88,9 @@ def test_through_pyomos_newer_factory(status):
     results = SolverFactory("degen").solve(model, raise_exception_on_nonoptimal_result=False)
     condition, point = results.termination_condition, results.solution_status
     assert (condition.name, point.name) == EXPECTED[status][3:]
-    assert claim(termination_condition=condition, solution_status=point) == EXPECTED[status][0]
+    # Pyomo's words for a Fritz John point say only that the run converged at a feasible point.
+    expected = "feasible" if status is Status.FRITZ_JOHN else EXPECTED[status][0]
+    assert claim(termination_condition=condition, solution_status=point) == expected
     if status.is_stationary:
         SolverFactory("degen").solve(model)
     else:
