@@ -93,7 +93,7 @@ def _print_check(summary: Summary, mended: Sequence[tuple[str, str]], *, is_stor
     print_traps([found for found in summary.findings if found.judgement.trap])
     print_advice(summary)
     counts = ", ".join(f"{n} {kind}" for kind, n in summary.counts.items())
-    print(f"{counted(len(summary.findings), 'case')}: {counts}.")
+    print(f"{len(summary.findings)} cases: {counts}.")
     if mended:
         print(f"Mended since the baseline: {', '.join(f'{c} ({k})' for c, k in mended)}.")
 
