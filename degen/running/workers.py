@@ -185,6 +185,8 @@ def _prepare(output: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # multiprocessing forbids a daemon to have children, and a solver may want some.
     multiprocessing.current_process().daemon = False
+    # They start as in the solver's own program. A lock made under "spawn" would outlive a worker.
+    multiprocessing.set_start_method(None, force=True)
     # The variables reach libraries that are loaded later, and the call those loaded already.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     threadpool_limits(1)
