@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import scipy
-from scipy.optimize import LinearConstraint, minimize
+from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 
 def _scipy(method, squares, slopes, start, rows=(), lower=(), upper=()):
@@ -53,6 +53,22 @@ def trust_constr_raises_on_an_unbounded_problem():
         return True, str(error)
 
 
+def cobyqa_passes_a_constraint_too_few_variables():
+    sizes = set()
+
+    def total(x):
+        sizes.add(len(x))
+        return x.sum()
+
+    bounds = [(1, 1), (None, None), (None, None)]
+    constraint = NonlinearConstraint(total, 0, np.inf)
+    try:
+        minimize(lambda x: x @ x, [1, 1, 1], method="COBYQA", bounds=bounds, constraints=constraint)
+    except ValueError as error:
+        raise ImportError("COBYQA needs scipy 1.14") from error
+    return sizes != {3}, f"x has {sorted(sizes)} entries"
+
+
 def uno_calls_a_small_row_infeasible():
     import casadi
 
@@ -70,6 +86,7 @@ FINDINGS = [
     slsqp_calls_one_inequality_incompatible,
     trust_constr_repeats_an_equality,
     trust_constr_raises_on_an_unbounded_problem,
+    cobyqa_passes_a_constraint_too_few_variables,
     uno_calls_a_small_row_infeasible,
 ]
 
