@@ -54,6 +54,8 @@ def trust_constr_raises_on_an_unbounded_problem():
 
 
 def cobyqa_passes_a_constraint_too_few_variables():
+    if np.lib.NumpyVersion(scipy.__version__) < "1.14.0":
+        raise ImportError("COBYQA needs scipy 1.14")
     sizes = set()
 
     def total(x):
@@ -62,10 +64,7 @@ def cobyqa_passes_a_constraint_too_few_variables():
 
     bounds = [(1, 1), (None, None), (None, None)]
     constraint = NonlinearConstraint(total, 0, np.inf)
-    try:
-        minimize(lambda x: x @ x, [1, 1, 1], method="COBYQA", bounds=bounds, constraints=constraint)
-    except ValueError as error:
-        raise ImportError("COBYQA needs scipy 1.14") from error
+    minimize(lambda x: x @ x, [1, 1, 1], method="COBYQA", bounds=bounds, constraints=constraint)
     return sizes != {3}, f"x has {sorted(sizes)} entries"
 
 
