@@ -13,8 +13,7 @@ from enum import Enum
 from typing import NamedTuple
 
 # The claims with which a solver reports a success, from the strongest to the weakest. "stopped"
-# says
-# only that the steps or the gains became small.
+# says only that the steps or the gains became small.
 SUCCESSES = ("solved", "stopped", "feasible")
 CLAIMS = (*SUCCESSES, "infeasible", "unbounded", "gave up")
 
@@ -260,8 +259,7 @@ _SCIPY = {
         _FEASIBLE_SMALL_STEP
     ),
 }
-# A method of ``minimize`` warns with these words, and then solves another problem than it was
-# given.
+# A method of ``minimize`` warns with these words, and then solves another problem.
 SCIPY_IGNORES_CONSTRAINTS = r"Method \S+ cannot handle (constraints|bounds)"
 _LINPROG = {0: _SOLVED, 1: _ITERATION_LIMIT, 2: _INFEASIBLE, 3: _UNBOUNDED}
 

@@ -48,10 +48,8 @@ def _lines(summary: Summary, group: Sequence[Finding]) -> Iterable[str]:
 
 def _cause(group: Sequence[Finding]) -> str:
     """A crash's cause has no numbers, which its heading can keep if they are all the same."""
-    judgement, errors = (
-        group[0].judgement,
-        {found.judgement.evidence.partition("\n")[0] for found in group},
-    )
+    judgement = group[0].judgement
+    errors = {found.judgement.evidence.partition("\n")[0] for found in group}
     is_one_error = judgement.kind == "crash" and len(errors) == 1
     return (
         textwrap.shorten(errors.pop(), _LONGEST_HEADING, placeholder=" ...")

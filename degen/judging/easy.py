@@ -84,8 +84,7 @@ def easy_failure(
     if not all(_is_clearly_off(problem, end, solution, margin) for end in ends):
         return None
     verb = "gives up" if answer.claim == "gave up" else "stops"
-    has_moved = x is not None and not np.array_equal(x, x0)
-    where = f" at x = {vector_text(x)}" if x is not None and has_moved else ""
+    where = "" if x is None or np.array_equal(x, x0) else f" at x = {vector_text(x)}"
     evidence = (
         f"from {vector_text(x0)} it {verb}{where}, on a small, well-scaled, regular convex "
         f"problem; the solution is {vector_text(solution)}, with the objective "

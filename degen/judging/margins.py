@@ -47,7 +47,8 @@ class Margin:
 
     def is_much_lower(self, problem: Problem, lower: Array, x: Array) -> bool:
         """Whether the objective is clearly lower at one point than at x."""
-        value, gain = problem.objective(x), problem.objective(x) - problem.objective(lower)
+        value = problem.objective(x)
+        gain = value - problem.objective(lower)
         # A QP solver never sees the constant, which may cancel large terms.
         terms = np.nan_to_num(abs(value - problem.objective(0 * x)), posinf=0)
         return bool(gain > max(self.clear * max(1, abs(value)), self.of_the_problem * terms))

@@ -46,10 +46,8 @@ def _best_seen(problem: Problem, log: CallLog) -> Array | None:
     if not points:
         return None
     batch = np.array(points)
-    values, violations = (
-        problem.objective(batch),
-        violation(problem.constraints(batch), problem.n_eq),
-    )
+    values = problem.objective(batch)
+    violations = violation(problem.constraints(batch), problem.n_eq)
     is_good = np.isfinite(values) & (violations <= _SEEN_FEASIBLE).all(axis=1)
     return batch[is_good][values[is_good].argmin()] if is_good.any() else None
 

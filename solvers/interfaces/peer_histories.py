@@ -17,6 +17,9 @@ from degen.errors import require
 from degen.model.bounds import BoundRows
 from degen.numerics.arrays import Array
 
+# Uno shows no step sizes, so a shorter run tells whether it cut any of this many last steps.
+_LAST_STEPS_OF_UNO = 3
+
 
 @dataclass(frozen=True)
 class PeerHistory:
@@ -87,9 +90,9 @@ def of_casadi(
 
 
 def _last_step_sizes_of_uno(statistics: dict[str, Any], run: Callable[..., Any]) -> list[float]:
-    """1 for each of its last three steps if it has rejected no trial in them, and else 0."""
-    earlier = statistics["iter_count"] - 3
+    """1 for each of its last steps if it has rejected no trial in them, and else 0."""
+    earlier = statistics["iter_count"] - _LAST_STEPS_OF_UNO
     if earlier < 1:
         return []
     trials = statistics["n_call_nlp_f"] - run({}, {"max_iterations": earlier})["n_call_nlp_f"]
-    return [float(trials == 3)] * 3
+    return [float(trials == _LAST_STEPS_OF_UNO)] * _LAST_STEPS_OF_UNO

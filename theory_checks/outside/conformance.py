@@ -98,7 +98,8 @@ class _Test:
             self._theirs.traced(
                 replace(request, options={**request.options, "max_iter": steps.STEPS, "tol": 1e-12})
             )
-            return next(self._differences())[0][:6] or _SAME
+            difference, _ = next(self._differences())
+            return difference[: len("step 1")] or _SAME
 
         def guarded(request: Request) -> Any:
             return self._value(replace(check, measure=measure), self._theirs, {"request": request})

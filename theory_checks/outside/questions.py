@@ -203,10 +203,8 @@ def _about_critical_multipliers(seen: Sequence[Observation], no_run: str) -> lis
     none_critical = no_run or "no run ends at a critical multiplier"
     no_iterates = "it shows no iterates" if critical else none_critical
     halves = [rate.kind == "linear" and abs(rate.ratio - 1 / 2) <= _HALVING for rate in rates]
-    distances, doubled = (
-        [e.distance for e in critical],
-        [e.extrapolated_distance or 0 for e in slow],
-    )
+    distances = [each.distance for each in critical]
+    doubled = [each.extrapolated_distance or 0 for each in slow]
     are_unit = [each.has_unit_steps for each in critical if each.has_unit_steps is not None]
     gains = [10 * after <= each.distance for each, after in zip(slow, doubled, strict=True)]
     return [
