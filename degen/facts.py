@@ -16,6 +16,7 @@ import mpmath
 import numpy as np
 
 from degen.analysis import Analysis, Verdict
+from degen.analysis.analysis import for_listings
 from degen.analysis.linear.enumeration import (
     ENUMERATION_LIMIT,
     FEW_CASES,
@@ -45,7 +46,7 @@ def plain(value: Any) -> Any:
     return float(value) if math.isfinite(value) else None
 
 
-def _within_limit(fact: Callable[[], Any]) -> Any:
+def within_limit(fact: Callable[[], Any]) -> Any:
     """A fact, or None if it is past its limit or cannot be decided."""
     try:
         return fact()
@@ -63,17 +64,19 @@ def analysis_facts(
     """All facts of an analysis. None stands for one that is unknown or past a limit."""
     # These two are no listings, and so are settled under the full limit.
     verdict = verdict_facts(analysis.verdict, columns)
-    is_empty = _within_limit(lambda: analysis.critical.is_empty)
+    exact_x = _ordered([str(v) for v in analysis.x], columns) if analysis.is_exact else None
+    analysis = for_listings(analysis)
+    is_empty = within_limit(lambda: analysis.critical.is_empty)
     # At a float point the polynomials have long coefficients, and each case costs more.
     is_cheap = analysis.is_exact and analysis.problem.n <= FEW_VARIABLES
     with enumeration_limit(ENUMERATION_LIMIT if is_cheap else FEW_CASES):
         critical = {
             "is_empty": is_empty,
-            **(_within_limit(lambda: _critical_facts(analysis, rows)) or {}),
+            **(within_limit(lambda: _critical_facts(analysis, rows)) or {}),
         }
     with report_limit(analysis.active):
         facts = _facts(analysis, columns, rows)
-    return dict(plain({"verdict": verdict, **facts, "critical": critical}))
+    return dict(plain({"verdict": verdict, **facts, "exact_x": exact_x, "critical": critical}))
 
 
 def verdict_facts(verdict: Verdict, columns: Sequence[int] | None = None) -> dict[str, Any]:
@@ -101,9 +104,9 @@ def _duals(vectors: Iterable[Sequence[Any]] | None, rows: Sequence[int] | None) 
 def _critical_facts(analysis: Analysis, rows: Sequence[int] | None) -> dict[str, Any]:
     critical = analysis.critical
     return {
-        "points": _within_limit(lambda: _duals(critical.points, rows)),
+        "points": within_limit(lambda: _duals(critical.points, rows)),
         "symbols": _ordered([str(symbol) for symbol in critical.symbols], rows),
-        "polynomials": _within_limit(
+        "polynomials": within_limit(
             lambda: [
                 {"index_set": _positions(key, rows), "polynomial": str(p)}
                 for key, p in critical.polynomials.items()
@@ -130,7 +133,6 @@ def _facts(
 
     return {
         "x": _ordered(analysis.x, columns),
-        "exact_x": _ordered([str(v) for v in analysis.x], columns) if analysis.is_exact else None,
         "value": analysis.value,
         "is_global": analysis.is_global,
         "is_isolated": analysis.is_isolated,
@@ -138,24 +140,24 @@ def _facts(
         "active": positions(analysis.active),
         "rank": analysis.rank,
         "licq": analysis.licq,
-        "mfcq": _within_limit(lambda: analysis.mfcq),
-        "dependent": _within_limit(lambda: [positions(members) for members in analysis.dependent]),
+        "mfcq": within_limit(lambda: analysis.mfcq),
+        "dependent": within_limit(lambda: [positions(members) for members in analysis.dependent]),
         "multipliers": {
-            "dim": _within_limit(lambda: multipliers.dim),
-            "is_bounded": _within_limit(lambda: multipliers.is_bounded),
-            "vertices": _within_limit(lambda: duals(multipliers.vertices)),
-            "rays": _within_limit(lambda: duals(multipliers.rays)),
-            "lines": _within_limit(lambda: duals(multipliers.lines)),
-            "ranges": _within_limit(
+            "dim": within_limit(lambda: multipliers.dim),
+            "is_bounded": within_limit(lambda: multipliers.is_bounded),
+            "vertices": within_limit(lambda: duals(multipliers.vertices)),
+            "rays": within_limit(lambda: duals(multipliers.rays)),
+            "lines": within_limit(lambda: duals(multipliers.lines)),
+            "ranges": within_limit(
                 lambda: None if multipliers.is_empty else _ordered(multipliers.ranges, rows)
             ),
         },
         "close_calls": analysis.close_calls,
         "refined_x": _ordered(analysis.refined, columns),
-        "weakly_active": _within_limit(lambda: positions(analysis.weakly_active)),
+        "weakly_active": within_limit(lambda: positions(analysis.weakly_active)),
         "dependent_basis": [positions(members) for members in analysis.dependent_basis],
-        "flat": _within_limit(lambda: analysis.flat and asdict(analysis.flat)),
-        "mpcc": _within_limit(mpcc),
+        "flat": within_limit(lambda: analysis.flat and asdict(analysis.flat)),
+        "mpcc": within_limit(mpcc),
     }
 
 
@@ -173,14 +175,16 @@ def _stored_facts(
     return dict(plain(facts | {name: getattr(stored, name) for name in names}))
 
 
+def piece_kind(piece: Line | Reciprocals) -> str:
+    if isinstance(piece, Line):
+        return "ray" if piece.half else "line"
+    return "odd-reciprocals" if piece.odd_positive else "reciprocals"
+
+
 def _piece_facts(piece: Line | Reciprocals, columns: Sequence[int] | None) -> dict[str, Any]:
     """One infinite family of solutions."""
-    if isinstance(piece, Line):
-        kind = "ray" if piece.half else "line"
-    else:
-        kind = "odd-reciprocals" if piece.odd_positive else "reciprocals"
     return {
-        "kind": kind,
+        "kind": piece_kind(piece),
         "origin": plain(_ordered(piece.origin, columns)),
         "direction": plain(_ordered(piece.direction, columns)),
         "is_global": piece.is_global,

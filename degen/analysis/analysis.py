@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike
 
 from degen.analysis.complementarity.mpcc import Complementarity
@@ -48,6 +49,8 @@ from degen.numerics.tolerance import DEFAULT_TOL, near_miss
 MAX_VARIABLES = 1000
 # A dense Jacobian has at most this many entries.
 _MAX_ENTRIES = 5 * MAX_VARIABLES**2
+# Exact elimination treats each number such as exp(2) as an unknown, and swells with more of them.
+_FEW_FUNCTIONS = 4
 
 
 def is_too_large(problem: Problem) -> bool:
@@ -295,6 +298,8 @@ class Analysis:
 
     def summary(self) -> dict[str, str]:
         """The facts in words, by heading. One that is past a limit says so."""
+        if (listed := for_listings(self)) is not self:
+            return listed.summary() | {"point": format_vector(self.x), "value": str(self.value)}
         labels = self.problem.labels
 
         def named(indices: tuple[int, ...]) -> str:
@@ -371,6 +376,16 @@ def is_stationarity_decided(analysis: Analysis) -> bool:
     none.
     """
     return analysis._examination.is_stationarity_decided
+
+
+def for_listings(analysis: Analysis) -> Analysis:
+    """The analysis whose sets a report lists: the same in floats, where exact ones swell."""
+    if not analysis.is_exact or not isinstance(analysis._examination, DenseExamination):
+        return analysis
+    entries = analysis._local.jacobian[list(analysis.active)].flat
+    if len(set().union(*(entry.atoms(sympy.Function) for entry in entries))) <= _FEW_FUNCTIONS:
+        return analysis
+    return Analysis(analysis._given, np.asarray(analysis.x, float), analysis.tol, analysis._known)
 
 
 class KnownSolution(KnownPoint):
