@@ -34,7 +34,7 @@ from degen.model.classes import is_in_class
 from degen.model.problem import Problem
 from degen.numerics.arrays import as_point
 from degen.numerics.tolerance import SOLVED_TOL
-from degen.running.interpreters import Guest
+from degen.running.lookup import Loaded
 from degen.running.wrappers import REFUSALS, Wrapper, error_text
 
 __all__ = [
@@ -224,7 +224,7 @@ def judge_run(
     """
     if not isinstance(x0, Start):
         x0 = Start(as_point(x0, problem.n, "x0"), np.zeros(len(problem.labels)))
-    loaded = solver if isinstance(solver, Wrapper | Guest) else Wrapper(solver, repr(solver))
+    loaded = solver if isinstance(solver, Loaded) else Wrapper(solver, repr(solver))
     case = Case(problem.name, problem, x0, variant, twice)
     row = run_case(loaded, case, Conditions(editions.checked(edition), None))
     found = judgement_of(row)

@@ -129,10 +129,10 @@ def run(
 ) -> None:
     """Run solvers from `degen.random_start` into a results file, resuming it if it exists.
 
-    A solver is a function, "module:function", "ampl:EXECUTABLE" or a registered name. It is called
-    as ``solver(problem, x0)`` or ``solver(problem, x0, y0)`` in another process. It returns x,
-    (x, y), or an object or mapping with ``x`` and any of ``y``, ``success``, ``status``, ``nit``,
-    ``counts`` and ``iterates``.
+    A solver is a function, "module:function", "exec:COMMAND", "ampl:EXECUTABLE" or a registered
+    name. It is called as ``solver(problem, x0)`` or ``solver(problem, x0, y0)`` in another process.
+    It returns x, (x, y), or an object or mapping with ``x`` and any of ``y``, ``success``,
+    ``status``, ``nit``, ``counts`` and ``iterates``.
 
     Parameters
     ----------

@@ -130,7 +130,8 @@ def bench(
         typer.Argument(
             metavar="SOLVER",
             help=(
-                "A registered name, module:function or ampl:EXECUTABLE, with options as in "
+                "A registered name, module:function, exec:COMMAND or ampl:EXECUTABLE, with "
+                "options as in "
                 "sqp-mh[extrapolate=true]. With none, report on --out."
             ),
         ),

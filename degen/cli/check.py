@@ -28,7 +28,10 @@ from degen.wording import counted, listed
 
 SolverName = Annotated[
     str,
-    typer.Argument(metavar="SOLVER", help="A registered name, module:function or ampl:EXECUTABLE."),
+    typer.Argument(
+        metavar="SOLVER",
+        help="A registered name, module:function, exec:COMMAND or ampl:EXECUTABLE.",
+    ),
 ]
 Out = Annotated[
     Path | None,

@@ -86,8 +86,9 @@ def print_traps(trapped: Sequence[Finding]) -> None:
 
 def print_advice(summary: Summary) -> None:
     """What a solver of the user's own could declare, to be judged more fairly."""
-    is_own = ":" in summary.solver.name and not summary.solver.is_executable
-    has_contract = load(summary.solver).contract.is_declared
+    solver = summary.solver
+    is_own = ":" in solver.name and not solver.is_executable
+    has_contract = load(solver).contract.is_declared
     excused = Counter(found.declarable for found in summary.undeclared)
     for name, count in excused.items():
         cases = counted(count, "case") if count > 1 else "many cases"
@@ -103,7 +104,8 @@ def print_advice(summary: Summary) -> None:
         )
     is_inexact = any(found.judgement.kind == "false success" for found in summary.defects)
     if is_own and is_inexact and not has_contract:
+        form = "tol=...; takes=..." if solver.is_program else "@degen.contract(tol=..., takes=...)"
         print(
             "Without a contract it is held to an accuracy of 1e-4, on all problems; see "
-            '@degen.contract(tol=..., takes=...). After a small step it may claim only "stopped".'
+            f'{form}. After a small step it may claim only "stopped".'
         )

@@ -147,9 +147,5 @@ class Guest:
 
     def __call__(self, problem: Problem, x0: Array, y0: Array) -> Any:
         self.get_ready()
-        reply = self.reply(
-            WatchedProblem.of(problem.evaluator, Notes()), x0, y0, 0, {}, twice=False
-        )
-        if reply.failure:
-            raise RuntimeError(reply.failure.traceback or reply.failure.text)
-        return reply.returned
+        watched = WatchedProblem.of(problem.evaluator, Notes())
+        return self.reply(watched, x0, y0, 0, {}, twice=False).value()

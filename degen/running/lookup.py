@@ -15,11 +15,11 @@ from degen.errors import MissingExtra, UnknownName
 from degen.formats.options import parse_options
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
-from degen.running.executables import PREFIX, Executable
+from degen.running import executables, programs
 from degen.running.interpreters import Guest
 from degen.running.wrappers import Wrapper, function_in_module
 
-Loaded: TypeAlias = Wrapper | Guest
+Loaded: TypeAlias = Wrapper | Guest | programs.Program
 GROUP = "degen.solvers"
 _SPEC = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")
 
@@ -35,9 +35,10 @@ def solver_names() -> list[str]:
     return sorted(metadata.entry_points(group=GROUP).names)
 
 
-def _names_executable(spec: str, folder: str) -> bool:
-    """Whether this is ampl:EXECUTABLE, and not a function in a user's module named ampl."""
-    return spec.startswith(PREFIX) and not Path(folder, "ampl.py").is_file()
+def _has_prefix(spec: str | bytes, prefix: str, folder: str) -> bool:
+    """Whether it starts with ampl: or exec:, and is no function in a user's module of that name."""
+    is_module = Path(folder, f"{prefix.removesuffix(':')}.py").is_file()
+    return isinstance(spec, str) and spec.startswith(prefix) and not is_module
 
 
 def _parsed(spec: str) -> tuple[str, str]:
@@ -56,8 +57,9 @@ def _options(text: str) -> dict[str, Any]:
 
 def _resolve(spec: str, folder: str) -> Callable[..., Any]:
     name, brackets = _parsed(spec)
-    if _names_executable(spec, folder):
-        return Executable.find(name.removeprefix(PREFIX).strip(), brackets, folder)
+    if _has_prefix(spec, executables.PREFIX, folder):
+        path = name.removeprefix(executables.PREFIX).strip()
+        return executables.Executable.find(path, brackets, folder)
     options, registered = _options(brackets), metadata.entry_points(group=GROUP)
     if ":" not in name and name not in registered.names:
         raise UnknownName(
@@ -93,7 +95,11 @@ class Solver:
 
     @property
     def is_executable(self) -> bool:
-        return isinstance(self.source, str) and _names_executable(self.source, self.folder)
+        return _has_prefix(self.source, executables.PREFIX, self.folder)
+
+    @property
+    def is_program(self) -> bool:
+        return _has_prefix(self.source, programs.PREFIX, self.folder)
 
     @classmethod
     def of(
@@ -116,7 +122,7 @@ class Solver:
 
 def _in_another_interpreter(solver: Solver, python: str) -> Guest:
     name, brackets = _parsed(str(solver.source))
-    if ":" not in name or solver.is_executable:
+    if ":" not in name or solver.is_executable or solver.is_program:
         raise ValueError(f"--python runs a wrapper of your own, as module:function; got {name}")
     return Guest(python, name, solver.folder, _options(brackets))
 
@@ -129,6 +135,8 @@ def load(solver: Solver) -> Loaded:
     if solver.python:
         return _in_another_interpreter(solver, solver.python)
     source = solver.source
+    if solver.is_program:
+        return programs.Program(str(source), solver.folder)
     function = (
         _resolve(source, solver.folder) if isinstance(source, str) else cloudpickle.loads(source)
     )
@@ -143,7 +151,8 @@ def load_solver(
     Parameters
     ----------
     name : str
-        A registered name, "module:function" or "ampl:EXECUTABLE", with any options in brackets.
+        A registered name, "module:function", "ampl:EXECUTABLE" or "exec:COMMAND", with any
+        options in brackets.
     folder : str or path, optional
         Where to look for the module or the executable first.
     python : str, optional
@@ -162,7 +171,7 @@ def own_script(solver: Solver, problem: Problem, start: Array) -> str | None:
 
     A solver offers one through the attribute ``script(problem, x0, **options)`` of its function.
     """
-    if solver.python:
+    if solver.python or solver.is_program:
         return None
     function = _resolve(str(solver.source), solver.folder)
     options = function.keywords if isinstance(function, partial) else {}

@@ -69,6 +69,13 @@ class Reply:
     failure: Failure | None = None
     changed_input: str = ""
 
+    def value(self) -> Any:
+        """What was returned, for a caller that expects a failure as an exception."""
+        if self.failure is None:
+            return self.returned
+        error = NotImplementedError if self.failure.kind == "declined" else RuntimeError
+        raise error(self.failure.traceback or self.failure.text)
+
 
 def error_text(error: BaseException) -> str:
     if isinstance(error, Crashed | OwnFailure):
