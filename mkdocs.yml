@@ -26,6 +26,8 @@ nav:
       - verify.md
       - findings.md
       - test-your-solver.md
+      - export.md
+      - protocol.md
       - problems.md
   - Diagnose a model:
       - for-modellers.md

@@ -7,6 +7,7 @@ import json
 import re
 import runpy
 import shlex
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -132,6 +133,8 @@ def test_the_ci_example_passes_with_its_baseline_and_fails_on_a_new_defect(cli, 
     (workflow,) = blocks(ROOT / "docs/check.md", "yaml")
     command = shlex.split(re.search(r"run: degen (.*)", workflow)[1])
     cases = "-p", "concave-ray", "-p", "hs30"
+    write_named_files(ROOT / "docs/for-authors.md", tmp_path)
+    (tmp_path / ".venv").symlink_to(sys.prefix)
     baseline = tmp_path / command[command.index("--baseline") + 1]
     assert [cli(*command, *cases)[0] for _ in range(2)] == [0, 0]
     accepted = json.loads(baseline.read_text())

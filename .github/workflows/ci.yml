@@ -28,3 +28,15 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: pip install tox
       - run: tox -e ${{ matrix.env }}
+
+  languages:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: julia-actions/setup-julia@v2
+      - run: sudo apt-get update && sudo apt-get install -y octave libnlopt-dev coinor-libipopt-dev
+      - run: pip install tox
+      - run: tox -e languages

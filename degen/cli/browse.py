@@ -1,21 +1,19 @@
-"""The commands that look at the collection: list, show and export."""
+"""The commands that look at the collection: list and show."""
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import degen
-from degen import adapters, plots
+from degen import plots
 from degen.cli.common import (
     Edition,
     Integers,
     Json,
     NameOrFile,
-    Seed,
     Suite,
     find_problem,
     print_json,
@@ -167,37 +165,3 @@ def show(
     print_table(("", ""), rows)
     if problem.n == 2:
         print(f"\n{as_text(problem)}")
-
-
-def export(
-    names: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="NAME|FILE", help="By default those of --suite."),
-    ] = None,
-    out: Annotated[Path, typer.Option("--out", "-o", help="The folder to write to.")] = Path("nl"),
-    seed: Seed = 0,
-    suite: Suite = "papers",
-    json: Json = False,
-    edition: Edition = None,
-    integers: Integers = None,
-) -> None:
-    """Write AMPL .nl files, each with a JSON file of the known facts.
-
-    The start in each file is the problem's own, or else a seeded one away from the solution.
-
-    Example: degen export hs13 chain-100 --out nl
-    """
-    written: list[Path] = []
-    given = [find_problem(name, integers) for name in names or ()]
-    for problem in given or degen.problems(suite, edition=edition):
-        try:
-            start = degen.random_start(problem, seed=seed).x if problem.start is None else None
-            written += adapters.export(problem, out, start)
-        except adapters.NotExpressible as refusal:
-            if names:
-                raise
-            print(f"left out: {refusal}", file=sys.stderr)
-    if json:
-        print_json([str(path) for path in written])
-    else:
-        print(f"Wrote {len(written)} files to {out}")

@@ -56,7 +56,7 @@ class BoundRows:
         return np.where(self.others < self.n_eq, 0.0, -np.inf)
 
     @cached_property
-    def _carriers(self) -> tuple[Indices, Indices]:
+    def carriers(self) -> tuple[Indices, Indices]:
         """For each variable, the first k that gives its lower bound, and its upper; else -1."""
         lower, upper = np.full((2, self.n), -1)
         for carrier, side, limit in zip((lower, upper), (-1, 1), self.box, strict=True):
@@ -74,7 +74,7 @@ class BoundRows:
         y[self.others] = of_others
         if of_bounds is None:
             return y
-        carrier = np.where(of_bounds < 0, *self._carriers)
+        carrier = np.where(of_bounds < 0, *self.carriers)
         used = (carrier >= 0) & (of_bounds != 0)
         y[self.rows[carrier[used]]] = of_bounds[used] / self.slopes[carrier[used]]
         return y
