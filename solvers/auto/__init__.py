@@ -3,7 +3,9 @@
 ``portfolio``     the loop, which runs strategies in turn and keeps the best result
 ``dense_path``    the strategies for small problems
 ``sparse_path``   the strategies for large ones
+``independent_part``  a small problem beside a large one, which is solved by itself
 ``degenerate_part``   the sparse path's strategy for a stall that a few variables cause
+``domain``        a start at which all functions are defined
 ``termination``   what a strategy returns, and how two such results are ranked
 ``sqp``           trust-region SQP in a funnel, with feasibility restoration
 ``interior``      the interior-point method
@@ -17,18 +19,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from degen.errors import LimitExceeded
-from solvers.auto.bounds import admissible_start
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array
+from solvers.auto.domain import admissible_start
 from solvers.auto.options import Options
-from solvers.auto.portfolio import Portfolio
+from solvers.auto.portfolio import Portfolio, start_on_its_path
 from solvers.auto.structure import suits_the_sparse_path
 from solvers.core.method import Method, Step
 from solvers.core.point import Point, SparsePoint
+from solvers.core.status import Stop
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,16 @@ class Auto(Method):
                 f"the problem has {n} variables; without sparse first and second derivatives, "
                 f"auto's limit is {sizes.max_dense_variables}"
             )
-        return admissible_start(point, self._options.bounds)
+        return admissible_start(point, partial(self._feasible_point, point), self._options.bounds)
+
+    def _feasible_point(self, run: Point, problem: Problem, x: Array) -> Array:
+        """Where a run on a problem without an objective ends. Its steps are not reported."""
+        start = start_on_its_path(run, problem, x, np.zeros(len(problem.labels)), self._options)
+        portfolio = Portfolio(start, self._options.termination.feasibility_tolerance, self._options)
+        with contextlib.suppress(Stop):
+            for step in portfolio.steps(self._options.bounds.domain_steps, self.time_limit):
+                x = step.point.x
+        return x
 
     def begin(self, point: Point, tol: Any, max_iter: int) -> Iterator[Step]:
         return Portfolio(point, tol, self._options).steps(max_iter, self.time_limit)

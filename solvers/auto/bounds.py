@@ -7,7 +7,6 @@ import numpy as np
 from degen.model.bounds import BoundRows
 from degen.numerics.arrays import Array
 from solvers.auto.options import BoundOptions
-from solvers.auto.structure import Structure
 from solvers.core.point import Point
 
 
@@ -76,25 +75,6 @@ class Box:
 def is_defined(point: Point) -> bool:
     """Whether all values and first derivatives at the point are finite."""
     return bool(np.isfinite(point.objective + point.constraints.sum() + point.residual))
-
-
-def admissible_start(point: Point, options: BoundOptions) -> Point:
-    """The start within the bounds and with mu >= 0, and moved a little if it is undefined there."""
-    structure = Structure(point.model)
-    box = Box(structure.bounds, options)
-    y = np.where(structure.is_equality, point.y, point.y.clip(0))
-    start = point.at(box.clip(point.x), y)
-    if is_defined(start):
-        return start
-    scales = np.maximum(abs(start.x), 1)
-    inside = box.interior(start.x, scales)
-    direction = scales * np.random.default_rng(0).uniform(0.5, 1, len(inside))
-    moves = [sign * size for size in options.start_perturbations for sign in (1, -1)]
-    for move in [0, *moves]:
-        moved = point.at(box.interior(inside + move * direction, scales), y)
-        if is_defined(moved):
-            return moved
-    return start
 
 
 def perturbed(x: Array, scales: Array, spread: float, seed: int) -> Array:

@@ -10,19 +10,16 @@ the rest is regular.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
 from degen.kkt.matrix import as_csr
 from degen.kkt.measures import stationarity_terms
 from degen.kkt.scaling import largest_entries
-from degen.model.evaluator import Evaluator
-from degen.model.graph import Graph
-from degen.model.problem import Notes, Problem
-from degen.numerics.arrays import Array, Mask, max_norm
+from degen.model.problem import Problem
+from degen.numerics.arrays import max_norm
 from degen.numerics.rank import EPSILON
+from solvers.auto.blocks import Block
 from solvers.auto.iterate import Phase
 from solvers.auto.local.sparse import solved_status
 from solvers.auto.options import Options
@@ -31,49 +28,6 @@ from solvers.core.point import Point, SparsePoint, in_the_run_of
 from solvers.core.status import Status
 
 Solve = Callable[[Point], Phase[Termination]]
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some variables of a problem, and some of its constraints."""
-
-    variables: Mask
-    rows: Mask
-
-    def problem_at(self, problem: Problem, x: Array, prices: Array) -> Problem:
-        """The problem in this block alone, with the other variables fixed at x.
-
-        Each other constraint is added to the objective, times its price.
-        """
-        old, graph = problem.evaluator.formulas, Graph()
-        names = np.array(old.variables, dtype=object)
-        fixed = zip(names[~self.variables], x[~self.variables].tolist(), strict=True)
-        given = {old.graph.variable(name): graph.number(Fraction(value)) for name, value in fixed}
-        objective, *rows = old.graph.fold(old.roots, graph, given)
-        priced = np.flatnonzero(~self.rows & (prices != 0))
-        objective = graph.sum([(1, objective), *((Fraction(prices[i]), rows[i]) for i in priced)])
-        formulas = replace(
-            old.with_roots(graph, [objective, *(rows[i] for i in np.flatnonzero(self.rows))]),
-            variables=tuple(names[self.variables]),
-            n_eq=int(self.rows[: old.n_eq].sum()),
-        )
-        return Problem.of(Evaluator(formulas), Notes())
-
-    def solved(self, whole: Point, start: Point, solve: Solve) -> Phase[Termination]:
-        """Solve this block from ``start``, and report every point as one of the whole problem."""
-
-        def lifted(point: Point) -> Point:
-            x, y = whole.x.copy(), whole.y.copy()
-            x[self.variables], y[self.rows] = point.x, point.y
-            return whole.at(x, y)
-
-        steps = solve(start)
-        while True:
-            try:
-                step = next(steps)
-            except StopIteration as end:
-                return Termination(end.value.status, lifted(end.value.point))
-            yield replace(step, point=lifted(step.point))
 
 
 def degenerate_part(point: Point, options: Options) -> Block | None:
@@ -113,12 +67,12 @@ def solve_in_blocks(
 
     The result is a stationary point, or None.
     """
-    own, rest = options.sparse_path, Block(~part.variables, ~part.rows)
+    own, rest = options.sparse_path, part.rest
     no_prices = np.zeros(len(point.y))
     for count in range(own.block_rounds):
         small = part.problem_at(problem, point.x, point.y)
         start = in_the_run_of(point, Point, small, point.x[part.variables], no_prices[part.rows])
-        result = yield from part.solved(point, start, dense)
+        result = yield from part.solved(point, dense(start))
         if not result.status.is_stationary:
             return None
         move = max_norm((result.point.x - point.x) / np.maximum(abs(point.x), 1))
@@ -129,7 +83,7 @@ def solve_in_blocks(
         start = in_the_run_of(
             point, SparsePoint, large, point.x[rest.variables], point.y[rest.rows]
         )
-        result = yield from rest.solved(point, start, sparse)
+        result = yield from rest.solved(point, sparse(start))
         if not result.status.is_solved:
             return None
         point = result.point

@@ -32,6 +32,7 @@ class Part(Enum):
     INTERIOR_CORRECTION = "second-order correction in the interior-point method"
     SPARSE_LOCAL_PHASE = "sparse local phase"
     MULTIPLIER_RESET = "sparse local phase: new multipliers"
+    INDEPENDENT_PART = "a small independent part by itself"
     DEGENERATE_PART = "sparse path: dense method on the degenerate part"
     FEASIBILITY_FIRST = "sparse path: feasibility first"
     SPARSE_RESTART = "sparse path: perturbed restart"

@@ -52,6 +52,15 @@ class BoundOptions:
     push: float = 1e-2
     # A start at which a function is undefined is moved by these fractions of its size, in turn.
     start_perturbations: tuple[float, ...] = (1e-2, 1e-6)
+    # If that fails, a point is sought at which each argument of a root or a logarithm has the first
+    # of these values, or else a later one, as in a narrow domain.
+    domain_margins: tuple[float, ...] = (1.0, 1e-3, 1e-9)
+    # Each round of that search reaches one level further into nested functions.
+    domain_rounds: int = 3
+    # A round has this many steps.
+    domain_steps: int = 200
+    # Without formulas, or against an overflow, the start is moved by these multiples of its size.
+    far_shifts: tuple[float, ...] = (1.0, 1e1, 1e2, 1e3, 1e4, 1e6)
     # A step covers at most this fraction of the way to a bound at which a function is undefined.
     fraction_to_guarded_bound: float = 0.99
     # The iterates stay this far from such a bound.

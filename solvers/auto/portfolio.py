@@ -10,18 +10,27 @@ from functools import partial
 
 import numpy as np
 
-from degen.numerics.arrays import max_norm
+from degen.model.problem import Problem
+from degen.numerics.arrays import Array, max_norm
 from solvers.auto.dense_path import DensePath
+from solvers.auto.independent_part import independent_parts, joint_status
 from solvers.auto.iterate import Phase
-from solvers.auto.log import LOG, log_use
+from solvers.auto.log import LOG, Part, log_use
 from solvers.auto.options import Options
 from solvers.auto.path import Path
 from solvers.auto.sparse_path import SparsePath
+from solvers.auto.structure import suits_the_sparse_path
 from solvers.auto.termination import Termination, is_better
 from solvers.core.incumbent import Incumbent
 from solvers.core.method import Step
-from solvers.core.point import Point, SparsePoint
+from solvers.core.point import Point, SparsePoint, in_the_run_of
 from solvers.core.status import Status, Stop
+
+
+def start_on_its_path(run: Point, problem: Problem, x: Array, y: Array, options: Options) -> Point:
+    """The start for a further problem within this run, of the kind that suits that problem."""
+    kind = SparsePoint if suits_the_sparse_path(problem, options.sizes) else Point
+    return in_the_run_of(run, kind, problem, x, y)
 
 
 class Portfolio:
@@ -31,6 +40,7 @@ class Portfolio:
         self._start, self._tol, self._options = start, tol, options
         # The paths that have a result, in the order in which they ran.
         self._paths: list[Path] = []
+        self._count = 0
 
     def steps(self, max_iter: int, seconds: float) -> Iterator[Step]:
         """Every step for the driver, then one to the point that is returned, then `Stop`."""
@@ -44,7 +54,7 @@ class Portfolio:
 
     def _within_limits(self, max_iter: int, deadline: float) -> Phase[Termination]:
         """`_all_paths`, cut short by the limits on steps and time, or by an overflow."""
-        steps, incumbent = self._all_paths(), Incumbent(self._start)
+        steps, incumbent = self._whole_or_in_parts(max_iter, deadline), Incumbent(self._start)
         for count in range(1, max_iter + 1):
             is_late = time.monotonic() > deadline
             if count == max_iter or is_late:
@@ -60,7 +70,7 @@ class Portfolio:
             except StopIteration as end:
                 result: Termination = end.value
                 return result
-            except (np.linalg.LinAlgError, OverflowError) as error:
+            except (np.linalg.LinAlgError, ArithmeticError) as error:
                 LOG.debug("a number has overflowed (%s), which ends the run", error)
                 if not self._paths:
                     raise Stop(Status.NON_FINITE) from None
@@ -70,8 +80,33 @@ class Portfolio:
                 step = replace(step, point=incumbent.best)
             elif deadline < math.inf:
                 incumbent.offer(step.point, step.point.objective, max_norm(step.point.violation))
+            self._count = count
             yield step
         raise Stop(Status.ITERATION_LIMIT)
+
+    def _whole_or_in_parts(self, max_iter: int, deadline: float) -> Phase[Termination]:
+        """`_all_paths`, on each part by itself if a small one is independent of the rest."""
+        point, options = self._start, self._options
+        may_split = isinstance(point, SparsePoint) and options.uses(Part.INDEPENDENT_PART)
+        problem = point.model
+        parts = (
+            independent_parts(problem, options)
+            if may_split and isinstance(problem, Problem)
+            else []
+        )
+        if not parts:
+            return (yield from self._all_paths())
+        results: list[Termination] = []
+        for block, part in parts:
+            log_use(Part.INDEPENDENT_PART, "a part of %d variables is solved", part.n)
+            x, y = point.x[block.variables], point.y[block.rows]
+            start = start_on_its_path(point, part, x, y, options)
+            # The residuals of the parts add up in squares.
+            portfolio = Portfolio(start, self._tol / math.sqrt(len(parts)), options)
+            steps = portfolio._within_limits(max_iter - self._count, deadline)
+            results.append((yield from block.solved(point, steps)))
+            point = results[-1].point
+        return Termination(joint_status(results, options), point)
 
     def _all_paths(self) -> Phase[Termination]:
         """The path that suits the problem, and the dense one if the sparse one fails."""

@@ -19,7 +19,7 @@ from degen.numerics.arrays import Array, max_norm
 from degen.numerics.rank import EPSILON
 from solvers.auto.interior.barrier import Barrier
 from solvers.auto.iterate import Phase, reported
-from solvers.auto.log import STEP_LEVEL, Part, log_use
+from solvers.auto.log import LOG, STEP_LEVEL, Part, log_use
 from solvers.auto.options import Options
 from solvers.core.point import Point
 from solvers.core.status import Status
@@ -89,6 +89,7 @@ class SparseLocalPhase:
         for _ in range(options.max_steps):
             step = self._step(min(self._distance, last_size) if self._is_stabilized else 0.0)
             if step is None:
+                LOG.log(STEP_LEVEL, "no local step; negative curvature: %s", self.is_saddle)
                 break
             changes = self._move_to(self._point.x + step)
             point = self._with_signed_multipliers()
@@ -101,7 +102,7 @@ class SparseLocalPhase:
 
             size = max_norm(step / (1 + abs(self._point.x)))
             is_linear_rate = (
-                options.min_linear_ratio < size / last_size < options.max_linear_ratio
+                options.min_linear_ratio * last_size < size < options.max_linear_ratio * last_size
                 and size > options.negligible_step
             )
             has_halved_error = error <= least_error / 2
@@ -109,6 +110,9 @@ class SparseLocalPhase:
             next_is_rounding = size**3 <= EPSILON * min(last_size, 1) ** 2
             is_last = next_is_rounding and error <= options.last_quadratic_error
             has_ended = is_last or not (has_halved_error or is_linear_rate)
+            if LOG.isEnabledFor(STEP_LEVEL):
+                message = "local step of %.1e with %d changes; KKT error %.1e, backward error %.1e"
+                LOG.log(STEP_LEVEL, message, size, changes, error, _backward_error(point))
             if has_ended and _backward_error(self.best) <= options.converged_roundings * EPSILON:
                 return True
             # A linear rate on a settled working set calls for the stabilized variant.
