@@ -48,6 +48,11 @@ class KktMatrix:
         if variable_scales is not None:
             self._metric[:n] = variable_scales**-2
 
+    @property
+    def variable_metric(self) -> Array:
+        """The diagonal that weighs a step in the scaled variables."""
+        return self._metric[: self.n]
+
     @classmethod
     def of(cls, hessian: Any, jacobian: Any, free: Mask | None = None) -> KktMatrix:
         """The loaded matrix with all rows of the Jacobian, and without scaling."""

@@ -34,6 +34,7 @@ class Part(Enum):
     MULTIPLIER_RESET = "sparse local phase: new multipliers"
     INDEPENDENT_PART = "a small independent part by itself"
     DEGENERATE_PART = "sparse path: dense method on the degenerate part"
+    SPARSE_RESCALING = "sparse path: fresh scales"
     FEASIBILITY_FIRST = "sparse path: feasibility first"
     SPARSE_RESTART = "sparse path: perturbed restart"
 

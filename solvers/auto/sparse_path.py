@@ -53,6 +53,9 @@ class SparsePath(Path):
             yield strategy
         if self.best.status in (Status.FRITZ_JOHN, Status.DIVERGED):
             return
+        if self._is_feasible_stall():
+            reason = f"{self.best.shortcoming}, and the scales of the start may not suit that point"
+            yield Strategy(Part.SPARSE_RESCALING, reason, self._rescaled)
         if not self.best.status.is_solved and self.best.status is not Status.UNBOUNDED:
             barrier = self._barrier(self.start)
             if not (barrier.form.is_linear or barrier.iterate.is_feasible):
@@ -63,11 +66,18 @@ class SparsePath(Path):
             reason = f"{self.best.shortcoming}, and the start may be a special point"
             yield Strategy(Part.SPARSE_RESTART, reason, self._restarted)
 
-    def _barrier(self, point: Point) -> Barrier:
+    def _is_feasible_stall(self) -> bool:
+        is_stall = self.best.status in (Status.STEP_TOO_SHORT, Status.ITERATION_LIMIT)
+        return is_stall and self.best.violation <= self.options.sparse_path.nearly_feasible
+
+    def _barrier(self, point: Point, *, by_own_sizes: bool = False) -> Barrier:
         """The barrier problem, started a little inside the bounds from this point."""
         box = Box(self.structure.bounds, self.options.bounds)
-        inside = point.at(box.interior(point.x, np.maximum(1, abs(point.x))), point.y)
+        sizes = np.maximum(1, abs(point.x))
+        inside = point.at(box.interior(point.x, sizes), point.y)
         form = StandardForm(self.structure, self.options, inside, self.structure.products)
+        if by_own_sizes:
+            form.measure_by(sizes, point)
         return Barrier(form, inside)
 
     def _restored(self, barrier: Barrier) -> Phase[Termination]:
@@ -75,6 +85,10 @@ class SparsePath(Path):
         if failure := (yield from _to_feasibility(barrier)):
             return Termination(failure, barrier.point)
         return (yield from self._solve_and_review(barrier))
+
+    def _rescaled(self) -> Phase[Termination]:
+        """Go on from the best point, with each variable measured by its size there."""
+        return self._solve_and_review(self._barrier(self.best.point, by_own_sizes=True))
 
     def _restarted(self) -> Phase[Termination | None]:
         """Start again at a random point nearby, since symmetric iterates may end at a saddle."""
@@ -89,8 +103,7 @@ class SparsePath(Path):
     def _for_the_degenerate_part(self) -> Strategy | None:
         """The strategy for a stall that a few variables cause, if this is one."""
         best, problem, tol, options = self.best, self.structure.problem, self.tol, self.options
-        is_stall = best.status in (Status.STEP_TOO_SHORT, Status.ITERATION_LIMIT)
-        if problem is None or not is_stall or best.violation > options.sparse_path.nearly_feasible:
+        if problem is None or not self._is_feasible_stall():
             return None
         part = degenerate_part(best.point, options)
         if part is None:
@@ -130,10 +143,8 @@ class SparsePath(Path):
         failure = yield from method.run(own.first_local_barrier, own.steps_per_barrier)
         best, is_saddle = barrier.point, False
         while failure is not Status.DIVERGED:
-            for is_stabilized in self._local_variants(barrier, failure):
-                local = SparseLocalPhase(barrier, is_stabilized=is_stabilized)
-                has_converged = yield from local.run()
-                variant = "stabilized" if is_stabilized else "Newton"
+            for variant, local, steps in self._local_attempts(barrier, failure):
+                has_converged = yield from steps
                 outcome = "converged" if has_converged else "did not converge"
                 message = "%s steps at the barrier parameter %.0e %s"
                 log_use(Part.SPARSE_LOCAL_PHASE, message, variant, barrier.mu, outcome)
@@ -148,14 +159,23 @@ class SparsePath(Path):
             failure = yield from method.run(next_barrier, own.steps_per_barrier)
         return (yield from self._after_running_away(barrier.point))
 
-    def _local_variants(self, barrier: Barrier, failure: Status | None) -> list[bool]:
-        """For each attempt at the local phase from here, whether it is stabilized."""
+    def _local_attempts(
+        self, barrier: Barrier, failure: Status | None
+    ) -> Iterator[tuple[str, SparseLocalPhase, Phase[bool]]]:
+        """The attempts at the local phase from here, each with its name and its steps."""
         if not self.options.uses(Part.SPARSE_LOCAL_PHASE):
-            return []
+            return
         if failure and not barrier.error(0) <= self.options.sparse_path.local_error:
-            return []
+            return
+        newton = SparseLocalPhase(barrier, is_stabilized=False)
+        yield "Newton", newton, newton.run()
         # With linear constraints the Hessian does not depend on y, so y cannot slow Newton down.
-        return [False] if barrier.form.is_linear else [False, True]
+        if not barrier.form.is_linear:
+            stabilized = SparseLocalPhase(barrier, is_stabilized=True)
+            yield "stabilized", stabilized, stabilized.run()
+        # A linear rate that stabilization does not cure still leads to the solution.
+        if newton.was_converging:
+            yield "further Newton", newton, newton.run(accepts_linear_rate=True)
 
     def _after_running_away(self, far: Point) -> Phase[Termination]:
         """Decide between an unbounded problem, an infimum at infinity, and an infeasible one."""
@@ -178,4 +198,7 @@ def _to_feasibility(barrier: Barrier) -> Phase[Status | None]:
     def is_feasible(iterate: BarrierIterate) -> bool:
         return iterate.is_feasible
 
-    return None if is_feasible(barrier.iterate) else (yield from restore(barrier, is_feasible))
+    failure = None if is_feasible(barrier.iterate) else (yield from restore(barrier, is_feasible))
+    # The slacks may lag behind a point that is feasible itself.
+    tolerance = barrier.form.options.termination.feasibility_tolerance
+    return None if max_norm(barrier.point.violation) <= tolerance else failure

@@ -72,7 +72,8 @@ class SparseNewton:
         """Factorize the matrix, and say whether its inertia is acceptable."""
         self._on_factorization()
         proximal = _PROXIMAL_FRACTION * regularization
-        self._matrix.factorize(proximal, stabilization + proximal, regularization)
+        primal = proximal * self._matrix.variable_metric
+        self._matrix.factorize(primal, stabilization + proximal, regularization)
         if not self._needs_minimum:
             return True
         excess = self._matrix.excess_negative_pivots()

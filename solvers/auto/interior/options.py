@@ -16,6 +16,8 @@ class BarrierOptions:
 
     # The objective is scaled down until its gradient is at most this (g_max).
     max_gradient: float = 100.0
+    # After a stall it is also scaled up, as if its gradient were at least this.
+    least_gradient: float = 1e-4
     # An inequality's slack starts at no less than this.
     least_first_slack: float = 1e-2
     # A first estimate of a multiplier may be at most this (lambda_max).

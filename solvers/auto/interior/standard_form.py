@@ -60,6 +60,19 @@ class StandardForm:
         self.objective_factor = 1 / scaling.objective_scale
         self.variable_scales = scaling.variable_scales
 
+    def measure_by(self, sizes: Array, point: Point) -> None:
+        """Scale the variables by these sizes, and each function by its gradient in those units.
+
+        The objective is scaled up too. A faint one has curvatures below the regularization, and
+        the steps then only creep along its valleys.
+        """
+        options = self.options.interior.barrier
+        slopes = largest_entries(as_csr(point.jacobian * sizes).tocsr(), self.is_free)[self.rows]
+        slope = max(max_norm(point.gradient * sizes * self.is_free), options.least_gradient)
+        self.variable_scales = sizes
+        self.row_factors = options.max_gradient / np.maximum(slopes, options.max_gradient)
+        self.objective_factor = options.max_gradient / slope
+
     def kkt_matrix(self) -> KktMatrix:
         """A KKT matrix that selects and scales the problem's own derivatives in this way."""
         return KktMatrix(

@@ -52,14 +52,14 @@ class SparseLocalPhase:
     A constraint starts in the working set if its slack is smaller than its multiplier. The plain
     variant takes Newton steps. The stabilized one is for where those converge linearly: it takes
     new multipliers, and then steps of stabilized SQP. ``best`` is the point with the least KKT
-    error so far.
+    error so far, and ``was_converging`` says that the last step has halved that error.
     """
 
     def __init__(self, barrier: Barrier, *, is_stabilized: bool) -> None:
         iterate, form = barrier.iterate, barrier.form
         self._form, self._matrix, self._is_stabilized = form, barrier.matrix, is_stabilized
         self._options = form.options.local.sparse
-        self.best, self._point = barrier.point, iterate.point
+        self.best, self._point, self.was_converging = barrier.point, iterate.point, False
         is_active = iterate.slacks < iterate.z
         # This is 1 for a variable on its lower bound, -1 on its upper bound, and else 0.
         self._at_bound = -np.sign(barrier.bound_gradient(iterate.z * is_active))
@@ -80,7 +80,7 @@ class SparseLocalPhase:
         """Whether the attempt ended because the curvature was not that of a minimum."""
         return self._newton.saw_negative_curvature
 
-    def run(self) -> Phase[bool]:
+    def run(self, *, accepts_linear_rate: bool = False) -> Phase[bool]:
         """Take steps while they lower the KKT error, and return whether they have converged."""
         options = self._options
         last_size, least_error, poor_steps = np.inf, np.inf, 0
@@ -88,6 +88,7 @@ class SparseLocalPhase:
             self._reset_multipliers()
         for _ in range(options.max_steps):
             step = self._step(min(self._distance, last_size) if self._is_stabilized else 0.0)
+            self.was_converging = False
             if step is None:
                 LOG.log(STEP_LEVEL, "no local step; negative curvature: %s", self.is_saddle)
                 break
@@ -117,7 +118,8 @@ class SparseLocalPhase:
                 return True
             # A linear rate on a settled working set calls for the stabilized variant.
             needs_stabilization = is_linear_rate and not (changes or self._is_stabilized)
-            if needs_stabilization or not has_halved_error:
+            self.was_converging = has_halved_error
+            if (needs_stabilization and not accepts_linear_rate) or not has_halved_error:
                 poor_steps += 1
             if poor_steps > options.max_poor_steps:
                 break

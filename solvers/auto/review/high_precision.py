@@ -36,10 +36,12 @@ def objection_near(problem: Problem, iterate: Iterate, budget: Budget) -> Object
     witness = np.array(result.witness, dtype=float)
     typical_change = length(iterate.scaling.variable_scales) * length(iterate.point.gradient)
     nearby = Objection(witness) if result.gain > review.least_slope * typical_change else None
-    if not result.is_at_rest:
-        with contextlib.suppress(LimitExceeded, Undecided):
-            return objection_by_descent(problem, iterate, budget, witness) or nearby
-    return nearby
+    if result.is_at_rest:
+        return nearby
+    with contextlib.suppress(LimitExceeded, Undecided):
+        nearby = objection_by_descent(problem, iterate, budget, witness) or nearby
+    # The gain is too faint to follow, but the point is no minimiser.
+    return nearby or Objection(x, Status.PLATEAU)
 
 
 def objection_by_descent(
