@@ -19,6 +19,8 @@ from degen.numerics.sparse_hessians import SparseHessians
 _REGULARIZATION = 1e-9
 # Reweighting turns the fit into one of absolute deviations, which a stray tiny entry cannot skew.
 _REWEIGHTINGS = 4
+# Each sweep of the scaling by norms halves the digits by which a largest entry misses 1.
+_NORM_SWEEPS = 10
 # A product of three scaling factors up to 2 to this power does not overflow.
 _LARGEST_EXPONENT = 300
 
@@ -66,6 +68,27 @@ def unit_rows(jacobian: Any) -> tuple[Any, Array]:
     scaled = jacobian.copy()
     scaled.data = jacobian.data / lengths[rows]
     return scaled, lengths
+
+
+def by_norms(matrix: Any) -> tuple[Array, Array]:
+    """Factors for the rows and the columns of a matrix, which give each a largest entry near 1.
+
+    This is Ruiz, "A scaling algorithm to equilibrate both rows and columns norms in matrices". It
+    attends to the largest entries alone, and so suits a matrix that `equilibrate` does not.
+    """
+    from scipy.sparse import coo_array
+
+    entries = coo_array(matrix)
+    factors = [np.ones(size) for size in entries.shape]
+    for _ in range(_NORM_SWEEPS):
+        scaled = abs(entries.data) * factors[0][entries.row] * factors[1][entries.col]
+        for side, places in zip(factors, (entries.row, entries.col), strict=True):
+            largest = np.zeros(len(side))
+            np.maximum.at(largest, places, scaled)
+            side /= np.sqrt(np.where(largest > 0, largest, 1))
+    limit = 2.0**_LARGEST_EXPONENT
+    rows, columns = (power_of_two(side.clip(1 / limit, limit)) for side in factors)
+    return rows, columns
 
 
 def equilibrate(gradients: Array, hessians: SparseHessians) -> tuple[Array, Array]:

@@ -8,11 +8,13 @@ is no complementarity.
 
 from __future__ import annotations
 
+import heapq
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 
@@ -32,7 +34,7 @@ Polynomial = dict[tuple[Node, ...], Rational]
 
 # A product that would have more terms is not multiplied out, and becomes an atom.
 _MOST_TERMS = 20_000
-# So does a power with a higher exponent.
+# So does a power with a higher exponent, and a product of over twice this degree.
 _HIGHEST_DEGREE = 6
 # With more candidate products than this, only those are tried whose terms all occur.
 _FEW_PRODUCTS = 70
@@ -40,6 +42,10 @@ _FEW_PRODUCTS = 70
 _MOST_PRODUCTS = 2000
 # The exact test runs only if a fit in floats leaves less than this.
 _PLAUSIBLE_MISFIT = 1e-6
+
+
+def _is_expanded(exponent: Rational) -> TypeGuard[int]:
+    return isinstance(exponent, int) and 0 < exponent <= _HIGHEST_DEGREE
 
 
 def _times(a: Polynomial, b: Polynomial) -> Polynomial:
@@ -71,6 +77,31 @@ class PairFinder:
         self._roots = problem.evaluator.formulas.roots[1:]
         self._expanded: dict[Node, Polynomial] = {}
         self._constants = Tape()
+        self._degrees: list[int] = []
+
+    def _degree(self, root: Node) -> int:
+        """A bound on a formula's degree in its atoms, which takes no expansion."""
+        degrees = self._degrees
+        for node in range(len(degrees), root + 1):
+            kind, operands, data = self._graph.nodes[node]
+            if kind == SUM:
+                degrees.append(max(degrees[operand] for operand in operands))
+            elif kind == PRODUCT and self._graph.varies[node]:
+                factors = zip(operands, data, strict=True)
+                degrees.append(sum(e * degrees[b] if _is_expanded(e) else 1 for b, e in factors))
+            else:
+                degrees.append(int(self._graph.varies[node]))
+        return degrees[root]
+
+    @cached_property
+    def _highest_degrees(self) -> list[tuple[int, int]]:
+        """The three inequalities of highest degree, each after its degree."""
+        rows = range(self._problem.n_eq, len(self._roots))
+        return heapq.nlargest(3, ((self._degree(self._roots[i]), i) for i in rows))
+
+    def _could_be_a_product(self, row: int) -> bool:
+        others = [degree for degree, i in self._highest_degrees if i != row]
+        return self._degree(self._roots[row]) <= sum(others[:2])
 
     def _expand(self, root: Node) -> Polynomial:
         """A formula as a polynomial in its atoms."""
@@ -95,11 +126,11 @@ class PairFinder:
                 for monomial, c in self._expanded[operand].items():
                     total[monomial] += weight * c
             return {monomial: c for monomial, c in total.items() if c}
-        if kind != PRODUCT:
+        if kind != PRODUCT or self._degree(node) > 2 * _HIGHEST_DEGREE:
             return {(node,): 1}
         result: Polynomial = {(): 1}
         for base, exponent in zip(operands, data, strict=True):
-            if isinstance(exponent, int) and 0 < exponent <= _HIGHEST_DEGREE:
+            if _is_expanded(exponent):
                 factors = [self._expanded[base]] * exponent
             else:
                 part = graph.product([(base, exponent)])
@@ -206,7 +237,7 @@ class PairFinder:
         """
         methods = (self._as_written, self._multiplied_out) if expand else (self._as_written,)
         found = {}
-        for row in rows:
+        for row in filter(self._could_be_a_product, rows):
             sides = (1, -1) if row < self._problem.n_eq else (1,)
             for method, side in itertools.product(methods, sides):
                 if pairs := method(row, side):

@@ -45,11 +45,11 @@ from degen.analysis.point.derivatives import not_smooth
 from degen.analysis.point.feasibility import certainly_violated
 from degen.certify import certify_minimiser, is_certifiable
 from degen.errors import LimitExceeded, Undecided
-from degen.kkt.scaling import unit_rows
+from degen.kkt.scaling import by_norms, unit_rows
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
-from degen.numerics.arrays import Array, Mask
-from degen.numerics.rank import EPSILON
+from degen.numerics.arrays import Array, Indices, Mask
+from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON
 from degen.numerics.tolerance import allowances, is_within, near_miss, widest
 
 # The refined point is taken to be known to this fraction of each variable's size, or of 1.
@@ -223,11 +223,32 @@ class LargeExamination:
         jacobian.eliminate_zeros()
         return unit_rows(jacobian)
 
+    def _sets_in_other_units(self, rows: Indices, sets: list[Indices]) -> list[Indices]:
+        """The dependent sets with the variables scaled too, unless that enlarges errors."""
+        involved = np.unique(np.concatenate(sets))
+        unit, lengths = self._unit_jacobian
+        matrix = unit[rows[involved]]
+        row_factors, column_factors = by_norms(matrix)
+        weights = np.zeros(1 + len(lengths))
+        weights[1 + rows[involved]] = row_factors / lengths[rows[involved]]
+        second = self.problem.curvatures(self.point)
+        error = _REFINED_ERROR if self._refined else self._tol
+        moves = error * np.maximum(abs(self.point), 1)[second.columns]
+        errors = (
+            abs(second.values) * moves * weights[second.functions] * column_factors[second.rows]
+        )
+        if not errors.max(initial=0) <= COMPUTED_POINT_CUTOFF:
+            return sets
+        scaled = unit_rows((matrix * column_factors).tocsr())[0]
+        return [involved[members] for members in dependent_sets(scaled)]
+
     @cached_property
     def dependent_basis(self) -> tuple[tuple[int, ...], ...]:
         is_active = self._is_active
         others = np.setdiff1d(np.flatnonzero(is_active), list(self._products))
         sets = dependent_sets(self._unit_jacobian[0][others])
+        if any(len(members) > 1 for members in sets):
+            sets = min(sets, self._sets_in_other_units(others, sets), key=len)
         found = [others[members].tolist() for members in sets]
         # A product's gradient is a combination of its active factors', so it needs no search.
         for row, pairs in self._products.items():

@@ -11,7 +11,7 @@ import numpy as np
 
 from degen.analysis.linear.arithmetic import Rounded
 from degen.analysis.point.derivatives import LocalDerivatives
-from degen.kkt.scaling import equilibrate, function_sizes
+from degen.kkt.scaling import by_norms, equilibrate, function_sizes
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask, sum_by_index
 from degen.numerics.sparse_hessians import SparseHessians
@@ -105,23 +105,34 @@ class RawDerivatives:
         hessians = self.hessians.where(abs(self.hessians.values) > hessian_error)
 
         active = (signs == 0) | (np.arange(len(signs)) < self.problem.n_eq)
-        function_scales, variable_scales = scales_for(active, gradients, hessians)
-        scaled_error = gradient_error * variable_scales / function_scales[:, None]
-        largest_error = np.where(gradients != 0, scaled_error, 0)[np.append(True, active)].max()
-        threshold = max(threshold, min(_THRESHOLD_MARGIN * largest_error, _LARGEST_THRESHOLD))
         is_finite = np.isfinite(self._hessians_as_evaluated.values)
-        return LocalDerivatives(
-            problem=self.problem,
-            point=self.x,
-            tol=tol,
-            arithmetic=Rounded(threshold),
-            signs=signs.astype(int).tolist(),
-            gradients=gradients * variable_scales / function_scales[:, None],
-            hessians=hessians.scaled(1 / function_scales, variable_scales),
-            function_scales=function_scales,
-            variable_scales=variable_scales,
-            nonsmooth_variables=np.unique(self.hessians.rows[~is_finite]).tolist(),
-        )
+
+        def scaled(function_scales: Array, variable_scales: Array) -> LocalDerivatives:
+            errors = gradient_error * variable_scales / function_scales[:, None]
+            largest_error = np.where(gradients != 0, errors, 0)[np.append(True, active)].max()
+            least = min(_THRESHOLD_MARGIN * largest_error, _LARGEST_THRESHOLD)
+            return LocalDerivatives(
+                problem=self.problem,
+                point=self.x,
+                tol=tol,
+                arithmetic=Rounded(max(threshold, least)),
+                signs=signs.astype(int).tolist(),
+                gradients=gradients * variable_scales / function_scales[:, None],
+                hessians=hessians.scaled(1 / function_scales, variable_scales),
+                function_scales=function_scales,
+                variable_scales=variable_scales,
+                nonsmooth_variables=np.unique(self.hessians.rows[~is_finite]).tolist(),
+            )
+
+        first = scaled(*scales_for(active, gradients, hessians))
+        rows = gradients[1:][list(first.active)]
+        most = min(rows.any(axis=1).sum(), rows.any(axis=0).sum())
+        if not np.isfinite(first.gradients).all() or first.rank == most:
+            return first
+        # A scaling can make independent rows look dependent, but not the reverse.
+        variable_scales = by_norms(rows)[1]
+        second = scaled(function_sizes(gradients, hessians, variable_scales), variable_scales)
+        return second if np.isfinite(second.gradients).all() and second.rank > first.rank else first
 
 
 def scales_for(
