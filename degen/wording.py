@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import textwrap
@@ -31,39 +32,78 @@ _POINT_DIGITS = 12
 # Up to this many names in a row are listed, and more become "x1 to x4".
 _LONGEST_RUN = 3
 _NUMBERED = re.compile(r"(\S*?)([0-9]{1,9})(\]?)")
+_INDEX = re.compile(r"\[[^\]]*\]|[0-9]+$")
+# The parts of a name that end in a dot. A dot within brackets ends none.
+_PATH = re.compile(r"(?:(?:[^\s.\[]|\[[^\]]*\])+\.)+")
+# A path of this many characters is worth writing only once.
+_LONG_PATH = 7
 
 
 def number(value: Any, digits: int = _DIGITS) -> str:
     return format_vector([value], digits)[1:-1]
 
 
-def _folded(items: Sequence[str]) -> list[str]:
-    """The items, with "x1 to x40" in place of each long run of numbered names."""
+def _runs(names: Sequence[str]) -> list[list[str]]:
+    """The names, cut wherever their last number does not count on."""
     runs: list[list[str]] = []
     last = None
-    for item in items:
-        found = _NUMBERED.fullmatch(item)
+    for name in names:
+        found = _NUMBERED.fullmatch(name)
         place = found and (found[1], found[3], int(found[2]))
         if place and last and place == (*last[:2], last[2] + 1):
-            runs[-1].append(item)
+            runs[-1].append(name)
         else:
-            runs.append([item])
+            runs.append([name])
         last = place
+    return runs
+
+
+def _folded(items: Sequence[str]) -> list[tuple[str, int]]:
+    """The items, each with the number that it stands for.
+
+    Names that differ only in their indices become "x1 to x40", or else "40 of x[*]".
+    """
+    families: dict[str, list[str]] = {}
+    for item in items:
+        family = item if " " in item else _INDEX.sub(lambda i: "[*]" if "[" in i[0] else "*", item)
+        families.setdefault(family, []).append(item)
     folded = []
-    for run in runs:
-        folded += [f"{run[0]} to {run[-1]}"] if len(run) > _LONGEST_RUN else run
+    for family, names in families.items():
+        if len(runs := _runs(names)) > _LONGEST_RUN:
+            folded.append((f"{len(names)} of {family}", len(names)))
+            continue
+        for run in runs:
+            is_long = len(run) > _LONGEST_RUN
+            folded += [(f"{run[0]} to {run[-1]}", len(run))] if is_long else [(n, 1) for n in run]
     return folded
+
+
+def _parent(item: str) -> str:
+    """The long path before the last part of a hierarchical name, with its dot; or else ""."""
+    found = _PATH.match(item)
+    return found[0] if found and len(found[0]) >= _LONG_PATH else ""
+
+
+def _under_their_parents(items: Sequence[str]) -> list[str]:
+    """With plant.tank.{level, flow} for neighbours that share a long path."""
+    grouped = []
+    for parent, members in itertools.groupby(items, _parent):
+        names = list(members)
+        children = ", ".join(name.removeprefix(parent) for name in names)
+        grouped += [f"{parent}{{{children}}}"] if parent and len(names) > 1 else names
+    return grouped
 
 
 def _shortened(items: Sequence[str], most: int, last_separator: str) -> str:
     """The items with commas. Beyond ``most`` they are only counted, unless that saves just one."""
-    if len(items) > most + 1:
-        items = _folded(items)
-    if len(items) > most + 1:
-        return f"{', '.join(items[:most])} and {len(items) - most} more"
-    if len(items) < 2:
-        return "".join(items)
-    return f"{', '.join(items[:-1])}{last_separator}{items[-1]}"
+    entries = _folded(items) if len(items) > most + 1 else [(item, 1) for item in items]
+    shown = entries if len(entries) <= most + 1 else entries[:most]
+    texts = _under_their_parents([text for text, _ in shown])
+    if rest := len(items) - sum(count for _, count in shown):
+        return f"{', '.join(texts)} and {rest} more"
+    if len(texts) < 2:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])}{last_separator}{texts[-1]}"
 
 
 def listed(items: Sequence[str], most: int = MOST_ITEMS) -> str:
@@ -115,13 +155,19 @@ def _with_decimals(problem: Problem, row: int) -> str:
 def quote(problem: Problem, row: int) -> str:
     """A constraint's name with its text, as in g1 "x + y <= 1"."""
     text = problem.constraint_text(row) if problem.notes.texts else _with_decimals(problem, row)
-    shortened = textwrap.shorten(text, _LONGEST_QUOTE, placeholder=" ...")
-    return _as_a_bound(problem, row) or f'{problem.labels[row]} "{shortened}"'
+    label = problem.labels[row]
+    # Within its own block, a name needs no path.
+    shortened = textwrap.shorten(
+        text.replace(_parent(label), ""), _LONGEST_QUOTE, placeholder=" ..."
+    )
+    return _as_a_bound(problem, row) or (label if shortened == "..." else f'{label} "{shortened}"')
 
 
 def quotes(problem: Problem, rows: Sequence[int]) -> str:
     """A list of constraints: the first few with their text, and the others by name."""
     quoted = len(rows) if len(rows) <= _MOST_QUOTES + 1 else _MOST_QUOTES
+    if len(rows) > MOST_ITEMS + 1:
+        quoted = 0  # So that the names fold, and the last of them is shown too.
     return listed([quote(problem, i) for i in rows[:quoted]] + labels(problem, rows[quoted:]))
 
 
@@ -141,9 +187,14 @@ def interval(low: Any, high: Any) -> str:
     return f">= {number(low)}" if high == math.inf else f"in [{number(low)}, {number(high)}]"
 
 
-def point_text(problem: Problem, x: Iterable[Any], most: int | None = None) -> str:
+def values(problem: Problem, x: Any, columns: Iterable[int]) -> str:
+    """Some entries of a point by name, and to a few digits."""
+    return listed([f"{problem.variables[j]} = {number(x[j])}" for j in columns])
+
+
+def point_text(problem: Problem, x: Iterable[Any]) -> str:
     """A point by its variables' names, as in "x = 1, y = 2"."""
     named = [
         f"{name} = {number(v, _POINT_DIGITS)}" for name, v in zip(problem.variables, x, strict=True)
     ]
-    return listed(named, most or len(named))
+    return listed(named, len(named))

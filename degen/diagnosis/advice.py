@@ -9,13 +9,15 @@ import numpy as np
 
 from degen import wording
 from degen.analysis import Analysis
-from degen.analysis.analysis import is_stationarity_decided, is_too_large
-from degen.diagnosis import remedies
+from degen.analysis.analysis import is_too_large
+from degen.diagnosis import remedies, singularities, trials
 from degen.diagnosis.failures import constant_rows
 from degen.model.objective import has_objective
 
 # Advice is sought for this many dependent sets, since many of them may get the same.
 _MOST_SETS = 20
+NOTHING_IS_DEGENERATE = "Nothing is degenerate at this point."
+USE_OUR_SOLVER = "Use a solver made for degenerate problems: `degen solve` reaches this point."
 
 
 class _Cause(Enum):
@@ -74,7 +76,7 @@ def effects(analysis: Analysis) -> list[str]:
         )
     if analysis.weakly_active and has_objective(analysis.problem):
         lines.append("Interior-point solvers approach a weakly active constraint only linearly.")
-    if flat := analysis.flat:
+    if analysis.verdict.answer != "no" and (flat := analysis.flat):
         lines.append(
             "Solvers and starts will disagree on x."
             if flat.is_confirmed
@@ -85,9 +87,11 @@ def effects(analysis: Analysis) -> list[str]:
             f"There are {problem.n_eq} equalities in {problem.n} variables, which many solvers "
             "refuse outright."
         )
-    is_clear = analysis.verdict.answer != "no" and is_stationarity_decided(analysis)
+    is_clear = (
+        analysis.verdict and analysis.licq and not (multipliers.is_empty or analysis.close_calls)
+    )
     if is_clear and not lines:
-        return ["Nothing is degenerate at this point."]
+        return [NOTHING_IS_DEGENERATE]
     return lines
 
 
@@ -98,31 +102,24 @@ def _advice_on(analysis: Analysis, members: tuple[int, ...]) -> _Advice:
     if (mpcc := analysis.mpcc) and set(members) & set(mpcc.products):
         return _Advice(
             _Cause.COMPLEMENTARITY,
-            "Complementarity is degenerate at every feasible point: penalize or relax the product, "
-            "or solve each branch.",
+            "Complementarity is degenerate at every feasible point, however it is written.",
         )
     if members[0] in constant_rows(problem):
         text = f"{wording.quote(problem, members[0])} has no variable, and can be removed."
         return _Advice(_Cause.NO_VARIABLE, text)
     if len(members) == 1:
-        return _Advice(
-            _Cause.VANISHING_GRADIENT,
-            f"Restate {names} so that its gradient does not vanish; for example write c = 0 for "
-            f"c^2 = 0.{remedies.unsquared(analysis)}",
-        )
+        tried = remedies.unsquared(analysis)
+        text = f"Restate {names} so that its gradient does not vanish.{tried}"
+        fact = f"The gradient of {names} vanishes here, so it gives a solver no direction."
+        return _Advice(_Cause.VANISHING_GRADIENT, text if tried else fact)
     if len(members) <= wording.MOST_ITEMS and remedies.have_one_boundary(analysis, members):
         return _Advice(_Cause.REDUNDANCY, _redundancy(analysis, members))
     if remedies.are_independent_nearby(analysis, members):
-        return _Advice(
-            _Cause.TANGENCY,
-            f"The gradients of {names} line up only here. Restate them so that they cross at an "
-            "angle, or add the equality that they imply.",
-        )
-    return _Advice(
-        _Cause.TOO_MANY_MEET,
-        f"More constraints meet here than are needed: remove one of {names} if the others "
-        "imply it.",
-    )
+        text = f"The gradients of {names} line up only here, so none of them repeats the others."
+        return _Advice(_Cause.TANGENCY, text)
+    tried = remedies.without_a_row(analysis, members) if problem.n <= trials.LARGEST_TRIAL else ""
+    text = f"More constraints meet here than are needed: {names}.{tried}"
+    return _Advice(_Cause.TOO_MANY_MEET, text)
 
 
 def _redundancy(analysis: Analysis, members: tuple[int, ...]) -> str:
@@ -136,9 +133,9 @@ def _redundancy(analysis: Analysis, members: tuple[int, ...]) -> str:
         harm = ", though as bounds they do no harm" if is_fixed else ""
         return f"{names} pin a value from both sides: write them as one equality{harm}."
     fact = "are one constraint written twice" if len(members) == 2 else "are dependent everywhere"
-    tried = remedies.without_a_row(analysis, members)
-    # Of dependent equalities one can always go; an inequality only if that has passed its test.
-    if tried or members[-1] < problem.n_eq:
+    if members[-1] < problem.n_eq and remedies.missing_equations(analysis):
+        return f"{names} {fact}, so an equation is missing: put it in place of one of them."
+    if tried := remedies.without_a_row(analysis, members):
         return f"{names} {fact}, so one is redundant: remove it.{tried}"
     return f"{names} {fact}."
 
@@ -179,8 +176,19 @@ def advice(analysis: Analysis) -> list[str]:
         if not (set(members) <= explained or (absolute_values and len(members) == 1))
     ]
     lines += _other_advice(analysis, others, room=wording.MOST_LINES - len(lines))
-    if (flat := analysis.flat) and flat.is_confirmed:
-        lines.append("To single out one solution, fix a variable that is free, or give it a cost.")
-    if not analysis.licq and has_objective(analysis.problem):
-        lines.append("Or use a solver made for degenerate problems, such as `degen solve`.")
-    return lines
+    if not analysis.verdict:
+        return lines
+    lines += singularities.advice_on_roots(analysis)
+    if not remedies.missing_equations(analysis):
+        lines += remedies.fixing_a_variable(analysis)
+    return lines + [USE_OUR_SOLVER] * _is_within_reach(analysis)
+
+
+def _is_within_reach(analysis: Analysis) -> bool:
+    """Whether this is a degenerate solution, which the default solver finds from the start."""
+    problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
+    if analysis.licq or not has_objective(problem) or is_too_large(problem):
+        return False
+    nearby = x + remedies.nearby_move(x, np.random.default_rng(0))
+    trial = trials.solved(problem, nearby if problem.start is None else problem.start)
+    return trial is not None and trial.reaches(x)

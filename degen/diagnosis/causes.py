@@ -1,8 +1,8 @@
-"""The causes of trouble that are no degeneracy: the structure, the start, and the scaling."""
+"""The causes of trouble that are no degeneracy: the structure and the scaling."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -10,8 +10,7 @@ import numpy as np
 from degen import wording
 from degen.analysis import Analysis
 from degen.analysis.structure.partition import Part, partition
-from degen.diagnosis import failures
-from degen.model.faults import find_faults
+from degen.diagnosis import trials
 from degen.model.objective import has_objective
 from degen.model.problem import Problem
 from degen.model.restating import restated
@@ -47,9 +46,6 @@ class ScalingFault:
     finding: str
     remedy: str = ""
 
-    def __str__(self) -> str:
-        return f"{self.finding} {self.remedy}" if self.remedy else self.finding
-
 
 def _names(problem: Problem, part: Part) -> tuple[str, str]:
     """The names of a part's equations, and those of its variables."""
@@ -77,24 +73,6 @@ def structure(problem: Problem) -> list[str]:
         where = f" (in {rows} alone)" if rows else ""
         lines.append(f"Under-determined, {_counted(parts.under)}: {variables}{where}.")
     return lines
-
-
-def start(problem: Problem) -> list[str]:
-    """Sentences on a start at which a formula is not finite, or from which no step is possible."""
-    if problem.start is None:
-        return []
-    point = np.asarray(problem.start, dtype=float).clip(*problem.bounds)
-    with np.errstate(all="ignore"):
-        total = problem.objective(point) + problem.constraints(point).sum()
-        total += problem.gradient(point).sum() + problem.jacobian(point, sparse=True).sum()
-    if np.isfinite(total):
-        return failures.stuck_start(problem)
-    faults = find_faults(problem.evaluator, point, most=wording.MOST_LINES)
-    lines = [f"At the start, in {wording.function(problem, f.function)}, {f}." for f in faults]
-    remedy = "Most solvers stop there. Move the start"
-    if any(fault.is_square_root for fault in faults):
-        remedy += ", or square the constraint"
-    return [*lines, f"{remedy}."] if lines else []
 
 
 def _factor(size: float) -> str:
@@ -160,8 +138,8 @@ def _variable_units(x: Array) -> Array:
     return np.asarray(10 ** np.round(np.log10(np.where(abs(x) > _LARGE_VALUE, abs(x), 1))))
 
 
-def rescaled(problem: Problem, x: Array, active: list[int]) -> tuple[Problem, Array] | None:
-    """The problem with the remedies of `scaling_faults` applied, and the new variables' units.
+def _rescaled(problem: Problem, x: Array, active: list[int]) -> tuple[Problem, Array] | None:
+    """The problem with the remedies of `_scaling_faults` applied, and the new variables' units.
 
     None if there is nothing to rescale.
     """
@@ -216,7 +194,7 @@ def _barely_determined(problem: Problem, x: Array, rows: list[int]) -> list[Scal
     ]
 
 
-def scaling_faults(analysis: Analysis) -> list[ScalingFault]:
+def _scaling_faults(analysis: Analysis) -> list[ScalingFault]:
     """What is badly scaled at a point: the objective, active constraints, or variables."""
     problem, active = analysis.problem, list(analysis.active)
     x = np.asarray(analysis.refined, dtype=float)
@@ -227,3 +205,17 @@ def scaling_faults(analysis: Analysis) -> list[ScalingFault]:
             *_variable_scales(problem, x),
             *_barely_determined(problem, x, active),
         ]
+
+
+def scaling(analysis: Analysis) -> list[str]:
+    """The sentences on scaling, with their remedies if a solve of the rescaled problem succeeds."""
+    problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
+    faults = _scaling_faults(analysis)
+    may_try = faults and analysis.verdict.answer != "no" and problem.n <= trials.LARGEST_TRIAL
+    if may_try and (found := _rescaled(problem, x, list(analysis.active))):
+        rescaled, units = found
+        trial = trials.solved(rescaled, (x if problem.start is None else problem.start) / units)
+        if trial and replace(trial, x=trial.x * units).reaches(x):
+            result = f"Rescaled so, it converges to the same solution in {trial.steps} steps."
+            return [*(f"{fault.finding} {fault.remedy}".strip() for fault in faults), result]
+    return [fault.finding for fault in faults]

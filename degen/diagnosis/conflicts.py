@@ -25,17 +25,15 @@ _LEAST_DENSE_WEIGHT = 1e-4
 _LEAST_SPARSE_WEIGHT = 1e-8
 
 
-def _changes(weights: Array, scales: Array, worst: float, least: float) -> dict[int, float]:
-    """For each constraint with a weight, the change of its constant that makes (h, g)'w = 0."""
-    members = np.flatnonzero(abs(weights) > least * abs(weights).max()).tolist()
-    return {i: float(worst * scales[i] / abs(weights[i])) for i in members}
+def _members(weights: Array, least: float) -> list[int]:
+    return [int(i) for i in np.flatnonzero(abs(weights) > least * abs(weights).max())]
 
 
-def _by_least_squares(problem: Problem, x: Array) -> dict[int, float]:
+def _by_least_squares(problem: Problem, x: Array) -> list[int]:
     """The dense back end, which finds weights that need only nearly solve their equations."""
     values, jacobian = problem.constraints(x), problem.jacobian(x)
     if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
-        return {}
+        return []
     # A nonlinear constraint's gradient vanishes only as nearly as the solver has converged. With
     # its curvature in its scale, such a gradient stays small.
     size = max(1, abs(x).max())
@@ -43,15 +41,15 @@ def _by_least_squares(problem: Problem, x: Array) -> dict[int, float]:
     scales = np.where(scales > 0, scales, np.maximum(abs(values), np.finfo(float).tiny))
     values, jacobian = values / scales, jacobian * size / scales[:, None]
     if not (worst := max_violation(values, problem.n_eq)) > 0:
-        return {}
+        return []
     table, goal = np.column_stack([jacobian, values / worst]), np.append(np.zeros(problem.n), 1)
     weights = sign_constrained_multipliers(table, -goal, problem.n_eq)
     if np.linalg.norm(weights @ table - goal) > _ACCEPTED_MISFIT:
-        return {}
-    return _changes(weights, scales, worst, _LEAST_DENSE_WEIGHT)
+        return []
+    return _members(weights, _LEAST_DENSE_WEIGHT)
 
 
-def _by_linear_programming(problem: Problem, x: Array) -> dict[int, float]:
+def _by_linear_programming(problem: Problem, x: Array) -> list[int]:
     """The sparse back end. The weights of least sum are a vertex, so no constraint is spare."""
     from scipy import optimize, sparse
 
@@ -59,21 +57,18 @@ def _by_linear_programming(problem: Problem, x: Array) -> dict[int, float]:
     values, n_eq = problem.constraints(x) / scales, problem.n_eq
     worst = max_violation(values, n_eq)
     if not (np.isfinite(jacobian.sum() + values.sum()) and worst > 0):
-        return {}
+        return []
     table = sparse.vstack([jacobian.T, sparse.csr_array(values[None] / worst)], "csc")
     # An equality's weight may have either sign, and so gets a second, negated column.
     table, goal = sparse.hstack([table, -table[:, :n_eq]]), np.append(np.zeros(problem.n), 1)
     found = optimize.linprog(np.ones(table.shape[1]), A_eq=table, b_eq=goal, method="highs-ds")
     if not found.success:
-        return {}
+        return []
     magnitudes = found.x[: len(values)] + np.pad(found.x[len(values) :], (0, problem.n_ineq))
-    return _changes(magnitudes, scales, worst, _LEAST_SPARSE_WEIGHT)
+    return _members(magnitudes, _LEAST_SPARSE_WEIGHT)
 
 
-def conflict(problem: Problem, x: Array) -> dict[int, float]:
-    """The constraints of one conflict at x; empty if none is found.
-
-    With each comes the change of its constant that alone would reconcile their linearizations.
-    """
+def conflict(problem: Problem, x: Array) -> list[int]:
+    """The constraints of one conflict of the linearization at x; empty if none is found."""
     find = _by_linear_programming if is_too_large(problem) else _by_least_squares
     return find(problem, x)

@@ -14,7 +14,8 @@ from degen import wording
 from degen.analysis import Analysis
 from degen.analysis.analysis import is_stationarity_decided, is_too_large
 from degen.analysis.linear.enumeration import enumeration_limit
-from degen.diagnosis import advice, causes, failures
+from degen.diagnosis import advice, breakdown, causes, fits, remedies, singularities
+from degen.diagnosis.infeasibility import infeasibility
 from degen.errors import LimitExceeded, Undecided
 from degen.model.objective import has_objective
 from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON, SVD
@@ -71,12 +72,20 @@ def _is_fixed_by_equations(analysis: Analysis) -> bool:
     return bool(SVD(rows, COMPUTED_POINT_CUTOFF * abs(rows).max()).rank == problem.n)
 
 
+def _active(analysis: Analysis) -> str:
+    """The active constraints. Many equalities are only counted, since all of them always are."""
+    problem, n_eq = analysis.problem, analysis.problem.n_eq
+    if n_eq <= wording.MOST_ITEMS:
+        return wording.listed(wording.labels(problem, analysis.active)) or "none"
+    others = wording.listed(wording.labels(problem, analysis.active[n_eq:]))
+    return f"the {n_eq} equalities" + f", and {others}" * bool(others)
+
+
 def _dependence(analysis: Analysis) -> list[str]:
     """LICQ and MFCQ, the dependent sets, and the weakly active constraints."""
     problem, count = analysis.problem, len(analysis.active)
     if analysis.licq:
-        active = wording.listed(wording.labels(problem, analysis.active)) or "none"
-        lines = [f"LICQ holds: no gradients are dependent. Active: {active}."]
+        lines = [f"LICQ holds: no gradients are dependent. Active: {_active(analysis)}."]
         if len(problem.bound_rows.rows) and not set(problem.bound_rows.rows) & set(analysis.active):
             lines.append("No bound is active.")
     else:
@@ -118,6 +127,8 @@ def _complementarity(analysis: Analysis) -> list[str]:
 def _multipliers(analysis: Analysis) -> list[str]:
     """Whether multipliers exist, whether they are unique, and their ranges."""
     multipliers = analysis.multipliers
+    if not (analysis.problem.labels or multipliers.is_empty):
+        return []
     if multipliers.is_empty and not is_stationarity_decided(analysis):
         return ["No multipliers were found."]
     if multipliers.is_empty and analysis.mfcq:
@@ -139,18 +150,28 @@ def _multipliers(analysis: Analysis) -> list[str]:
 
 
 def _multiplier_values(analysis: Analysis) -> list[str]:
-    """The ranges of the multipliers that are not always 0, with those that vary first."""
+    """The ranges of the multipliers that are not always 0, with those that vary first.
+
+    Of many others, it gives the largest of the inequalities' and then of the equalities'.
+    """
     problem, multipliers = analysis.problem, analysis.multipliers
     varying = multipliers.varying
-    fixed = np.setdiff1d(np.flatnonzero(np.asarray(multipliers.center)), varying).tolist()
+    sizes = abs(np.asarray(multipliers.center, dtype=float))
+    fixed = np.setdiff1d(np.flatnonzero(sizes), varying).tolist()
     if not (rows := [*varying, *fixed]):
         return []
     # The range of each takes linear programs, so only those that are shown are computed.
-    shown = rows[:_MOST_RANGES]
+    shown, opening = rows, ""
+    if len(rows) > _MOST_RANGES:
+        fixed.sort(key=lambda i: -sizes[i])
+        inequalities = [i for i in fixed if i >= problem.n_eq][: wording.MOST_LINES]
+        equalities = [i for i in fixed if i < problem.n_eq]
+        shown = [*varying, *inequalities, *equalities][: wording.MOST_ITEMS]
+        opening = "Those that vary come first: " if varying else "The largest: "
     ranges = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in shown]
     more = f", and {len(rows) - len(shown)} more" if len(rows) > len(shown) else ""
     zeros = " The others are 0." if len(rows) < len(problem.labels) else ""
-    lines = [f"{', '.join(ranges)}{more}.{zeros}"]
+    lines = [f"{opening}{wording.listed(ranges, len(ranges))}{more}.{zeros}"]
     named = zip(shown, wording.labels(problem, shown), strict=True)
     bounds = [f"{problem.labels[i]} is {name}" for i, name in named if name != problem.labels[i]]
     if bounds:
@@ -195,22 +216,30 @@ def _second_order(analysis: Analysis) -> list[str]:
 
 
 def _uniqueness(analysis: Analysis) -> list[str]:
+    if analysis.verdict and (missing := remedies.missing_equations(analysis)):
+        independent = analysis.problem.n - missing
+        return (
+            [f"The solution is not unique: at most {independent} equations are independent."]
+            if analysis.rank == independent
+            else []
+        )
     if analysis.verdict.answer == "no" or (flat := analysis.flat) is None:
         return []
+    subject = "The solution" if analysis.verdict else "The stationary point"
     names, verb = wording.joined(flat.variables), "are" if len(flat.variables) > 1 else "is"
     if not flat.is_confirmed:
         return [f"It is flat to second order along {names}, and may not be unique."]
     if flat.dim == len(flat.variables):
-        return [f"The solution is not unique: {names} {verb} free."]
+        return [f"{subject} is not unique: {names} {verb} free."]
     directions = wording.counted(flat.dim, "direction")
-    return [f"The solution is not unique: {names} can move together, in {directions}."]
+    return [f"{subject} is not unique: {names} can move together, in {directions}."]
 
 
 _SECTIONS: dict[str, Callable[[Analysis], list[str]]] = {
     "Verdict": _verdict,
     "Structure": lambda analysis: causes.structure(analysis.problem),
-    "The start": lambda analysis: causes.start(analysis.problem),
-    "Scaling": lambda analysis: [str(fault) for fault in causes.scaling_faults(analysis)],
+    "The start": lambda analysis: breakdown.at_the_start(analysis.problem),
+    "Scaling": lambda analysis: causes.scaling(analysis) + fits.ill_conditioning(analysis),
     "Constraints": _dependence,
     "Complementarity": _complementarity,
     "Multipliers": _multipliers,
@@ -223,10 +252,10 @@ _SECTIONS: dict[str, Callable[[Analysis], list[str]]] = {
 
 def _sections_if_infeasible(analysis: Analysis) -> dict[str, list[str]]:
     """An infeasible point has no multipliers or curvature to explain, only its violations."""
-    x = np.asarray(analysis.refined)
-    lines, remedies = failures.infeasibility(analysis.problem, x, list(analysis.violated))
+    x = np.asarray(analysis.refined, dtype=float)
+    lines, to_try = infeasibility(analysis.problem, x, list(analysis.violated))
     sections = {key: _SECTIONS[key](analysis) for key in ("Verdict", "Structure", "The start")}
-    return sections | {"Constraints": lines, "What to try": remedies}
+    return sections | {"Constraints": lines, "What to try": to_try}
 
 
 def _sections_if_feasible(
@@ -273,13 +302,19 @@ def diagnose(
     if missed := analysis.missed_solution:
         about_it = diagnose(missed, progress=progress) | {"Verdict": _verdict(analysis)}
         return about_it | ({"Close calls": calls} if calls else {})
-    problem, x = analysis.problem, np.asarray(analysis.refined)
+    problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
     if analysis.violated:
         sections = _sections_if_infeasible(analysis)
     else:
         sections = _sections_if_feasible(analysis, progress)
+    is_solution = bool(analysis.verdict)
+    formulas = singularities.formulas_beside(problem, x, is_solution=is_solution)
+    formulas += [] if is_solution else singularities.plateau(problem, x)
+    if formulas and sections.get("Effect on a solver") == [advice.NOTHING_IS_DEGENERATE]:
+        del sections["Effect on a solver"]
     sections |= {
-        "Formulas": [] if analysis.verdict else failures.broken_formulas(problem, x),
+        "Formulas": formulas,
+        "What to try": sections.pop("What to try"),
         "Close calls": calls,
     }
     return {heading: lines for heading, lines in sections.items() if lines}

@@ -1,18 +1,15 @@
-"""What can still be said where a solver has failed: infeasibility, divergence, broken formulas."""
+"""What can still be said where a solver has failed: divergence, and a start without a step."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from degen import wording
-from degen.diagnosis.conflicts import conflict
+from degen.diagnosis.remedies import nearby_move
 from degen.kkt.measures import violation
-from degen.model.faults import find_faults, find_kinks
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, format_vector
 
-# A kink or a pole is next to a point if it lies within this fraction of each variable's size.
-_NEXT_TO = 1e-6
 # A variable runs away if it is this many times its size at the start, or 1.
 _RUNAWAY_GROWTH = 1e8
 
@@ -21,37 +18,6 @@ def constant_rows(problem: Problem) -> list[int]:
     """The constraints that have no variable."""
     formulas = problem.evaluator.formulas
     return [i for i, root in enumerate(formulas.roots[1:]) if not formulas.graph.varies[root]]
-
-
-def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list[str], list[str]]:
-    """Sentences on the violated constraints and their conflict, and then sentences of advice."""
-    values = problem.constraints(x)
-    worst = sorted(violated, key=lambda i: -abs(values[i]))
-    lines = [
-        f"The point is not feasible: it violates {wording.quotes(problem, worst)}.",
-        f"The largest violation is {abs(values[worst[0]]):.3g}.",
-    ]
-    if false := sorted(set(violated).intersection(constant_rows(problem))):
-        return lines, [
-            f"{wording.quote(problem, i)} has no variable and is false, so no point is feasible. "
-            "Correct it, or free a quantity that was fixed by mistake."
-            for i in false[: wording.MOST_LINES]
-        ]
-    changes = conflict(problem, x)
-    if not changes:
-        return lines, []
-    rows = list(changes)
-    names, is_linear = wording.quotes(problem, rows), problem.evaluator.is_linear[1:][rows].all()
-    if len(rows) == 1:
-        lines.append(f"No small move reduces the violation of {names}.")
-    else:
-        lines.append(f"These conflict {'everywhere' if is_linear else 'near this point'}: {names}.")
-        easiest = min(rows, key=changes.__getitem__)
-        name, change = wording.labels(problem, [easiest])[0], changes[easiest]
-        about = "" if is_linear else "about "
-        lines.append(f"The least change that reconciles them moves {name} by {about}{change:.3g}.")
-    advice = f"Check {wording.joined(wording.labels(problem, rows))} for a wrong sign or constant"
-    return lines, [advice + ("." if is_linear else ", or start elsewhere.")]
 
 
 def runaways(problem: Problem, first: Array, last: Array, *, is_certain: bool) -> list[str]:
@@ -81,20 +47,6 @@ def missing_bounds(problem: Problem, last: Array, names: list[str]) -> list[str]
     return lines
 
 
-def broken_formulas(problem: Problem, x: Array) -> list[str]:
-    """Sentences on the formulas that are not finite at x, or else have a kink or pole near it."""
-    if not np.isfinite(x).all():
-        return []
-    faults = find_faults(problem.evaluator, x, most=wording.MOST_LINES)
-    if faults:
-        return [f"In {wording.function(problem, f.function)}, {f}." for f in faults]
-    kinks = find_kinks(problem.evaluator, x, _NEXT_TO * np.maximum(abs(x), 1))
-    return [
-        f"In {wording.function(problem, function)}, {part} has a kink or a pole about here."
-        for function, part in kinks[: wording.MOST_LINES]
-    ]
-
-
 def stuck_start(problem: Problem) -> list[str]:
     """Sentences on the constraints that are violated at the start, where their gradients vanish."""
     if problem.start is None:
@@ -109,10 +61,12 @@ def stuck_start(problem: Problem) -> list[str]:
     )
     if not stuck:
         return []
+    moved = problem.start + nearby_move(problem.start, np.random.default_rng(0))
+    is_cured = bool((abs(problem.jacobian(moved, sparse=True)[stuck]).sum(axis=1) > 0).all())
     where = f" {format_vector(problem.start)}" if problem.n <= wording.MOST_ITEMS else ""
     return [
         f"At the start{where} the gradient vanishes for the violated "
         f"{wording.quotes(problem, stuck)}.",
-        "The linearized constraints are then inconsistent, and many solvers cannot take a step. "
-        "Move the start a little.",
+        "The linearized constraints are then inconsistent, and many solvers cannot take a step.",
+        *["Move the start a little: the gradients then no longer vanish."] * is_cured,
     ]

@@ -6,7 +6,9 @@ reported only if the point is still a solution, and is less degenerate.
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.kkt.projection import least_squares_step
 from degen.kkt.scaling import unit_rows
 from degen.model.graph import PRODUCT, SUM, VARIABLE, Node
+from degen.model.objective import has_objective
 from degen.model.problem import Problem
 from degen.model.restating import restated
 from degen.numerics.arrays import Array, without_noise
@@ -205,3 +208,38 @@ def split_absolute_values(analysis: Analysis) -> list[str]:
         f"linear inequalities, such as {size} >= {inner} and {size} >= -({inner}). "
         f"Then {improvement}."
     ]
+
+
+def stays_a_solution(analysis: Analysis, row: int, equality: Node) -> bool:
+    """Whether the point solves the problem with this equality in place of that row."""
+    rows, n_eq = list(analysis.problem.evaluator.formulas.roots[1:]), analysis.problem.n_eq
+    rows[row] = equality
+    changed = restated(analysis.problem, rows[:n_eq], rows[n_eq:])
+    with contextlib.suppress(LimitExceeded, NotSmooth, Undecided):
+        return analyze(changed, analysis.refined, tol=analysis.tol)._is_plainly_a_solution
+    return False
+
+
+def fixing_a_variable(analysis: Analysis) -> list[str]:
+    """The advice to fix a variable that is free to move, if that leaves fewer such directions."""
+    problem, flat = analysis.problem, analysis.flat
+    if not (flat and flat.is_confirmed and problem.n <= MANY_VARIABLES):
+        return []
+    formulas, name = problem.evaluator.formulas, flat.variables[0]
+    value = Fraction(float(analysis.refined[problem.variables.index(name)]))
+    fixing, rows = formulas.graph.sum([(1, formulas.graph.variable(name))], -value), formulas.roots
+    fixed = restated(problem, [*rows[1 : 1 + problem.n_eq], fixing], rows[1 + problem.n_eq :])
+    with contextlib.suppress(LimitExceeded, NotSmooth, Undecided):
+        left = analyze(fixed, analysis.refined, tol=analysis.tol).flat
+        if left is None or left.dim < flat.dim:
+            return [f"To single out one solution, fix a variable that is free, such as {name}."]
+    return []
+
+
+def missing_equations(analysis: Analysis) -> int:
+    """How many equations a system lacks that seems to have enough, since some repeat others."""
+    problem = analysis.problem
+    if has_objective(problem) or problem.n_eq < problem.n or analysis.licq:
+        return 0
+    repeated = sum(members[-1] < problem.n_eq for members in redundant_sets(analysis))
+    return max(problem.n - (problem.n_eq - repeated), 0)

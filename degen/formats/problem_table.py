@@ -169,5 +169,7 @@ def problem_from_table(table: dict[str, Any], notes: Notes) -> Problem:
         chained=rows.chained,
         labels=rows.labels,
         maximize="maximize" in table,
+        constants=tuple((name, str(value)) for name, value in table.get("constants", {}).items()),
+        objective_text=str(table.get("minimize", table.get("maximize", ""))),
     )
     return Problem.of(Evaluator(formulas), notes)

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
+import mpmath
 import numpy as np
 
 from degen.model.evaluator import Evaluator
-from degen.model.graph import PRODUCT, SUM, VARIABLE
+from degen.model.graph import SUM, VARIABLE, Node
 from degen.model.limits import Limits
 from degen.model.operations import ELEMENTARY, POWER
+from degen.model.program import Program
 from degen.model.tape import Slot
 from degen.numerics.arrays import Array
 
 _LONGEST_QUOTE = 70
+_LONG_NUMBER = re.compile(r"(?<![\w.])[0-9]{10,300}(?![\w.])")
+# Beyond this argument, exp and tanh are at a limit to the accuracy of floats, or swamp all else.
+_SATURATED = 36
 _SINGULAR = ("sqrt", "log", "power", "divide")
 _SUBJECTS = ("", "the derivative of ", "the second derivative of ")
 
@@ -23,15 +30,13 @@ _SUBJECTS = ("", "the derivative of ", "the second derivative of ")
 @dataclass(frozen=True)
 class Fault:
     """``function`` is 0 for the objective, and i + 1 for constraint i. ``order`` is 0 for its value
-    and else that of the derivative. ``part`` is the subexpression at which that goes wrong, and
-    ``is_square_root`` says that it is one.
+    and else that of the derivative. ``part`` is the subexpression at which that goes wrong.
     """
 
     function: int
     order: int
     part: str
     is_infinite: bool
-    is_square_root: bool
 
     def __str__(self) -> str:
         state = "infinite" if self.is_infinite else "undefined"
@@ -55,15 +60,8 @@ def find_faults(evaluator: Evaluator, x: Array, *, most: int = 5) -> list[Fault]
                     order,
                     _quote(evaluator, source),
                     is_infinite=bool(np.isinf(values[slot])),
-                    is_square_root=_is_square_root(evaluator, source),
                 )
     return list(faults.values())
-
-
-def _is_square_root(evaluator: Evaluator, slot: Slot) -> bool:
-    """Whether this step belongs to a square root, or to one of its derivatives."""
-    kind, _, data = evaluator.formulas.graph.nodes[evaluator.derivatives.tape.origins[slot]]
-    return kind == PRODUCT and Fraction(1, 2) in data
 
 
 def _is_curved_root(evaluator: Evaluator, slot: Slot) -> bool:
@@ -79,34 +77,94 @@ def _is_curved_root(evaluator: Evaluator, slot: Slot) -> bool:
     )
 
 
-def find_kinks(
-    evaluator: Evaluator, x: Array, box: Array, *, roots_only: bool = False
-) -> list[tuple[int, str]]:
-    """The functions with a root, quotient or logarithm whose argument can vanish within the box,
-    each with that part.
-    """
+@dataclass(frozen=True)
+class Singularity:
+    """A root, or else a quotient or a logarithm, of a function. Both nodes are of the graph."""
+
+    function: int
+    part: Node
+    argument: Node
+    is_root: bool
+
+
+def near_singularities(
+    evaluator: Evaluator, x: Array, box: Array, *, kinks_only: bool = False
+) -> list[Singularity]:
+    """For each function, the first singularity whose argument can vanish within the box."""
     derivatives, program = evaluator.derivatives, evaluator.program(0)
+    tape = derivatives.tape
     if not any(operation.name in _SINGULAR for _, operation, _ in program.steps):
         return []
     move = box * np.random.default_rng(0).uniform(0.5, 1, len(x))
     with np.errstate(all="ignore"):
         here, *others = (program.trace("array", list(z)) for z in (x, x + move, x - move))
-    singular = set()
+    singular: dict[Slot, tuple[Slot, bool]] = {}
     for slot, operation, arguments in program.steps:
-        if operation.name in _SINGULAR and (not roots_only or _is_curved_root(evaluator, slot)):
+        if operation.name in _SINGULAR and (not kinks_only or _is_curved_root(evaluator, slot)):
             argument = arguments[operation.name == "divide"]
             if any(abs(z[argument] - here[argument]) > abs(here[argument]) for z in others):
-                singular.add(slot)
+                singular[slot] = argument, operation.name in ("sqrt", "power")
     found = []
     for function, root in enumerate(derivatives.values if singular else ()):
-        if slots := singular.intersection(derivatives.tape.reachable([root])):
-            found.append((function, _quote(evaluator, min(slots))))
+        if slots := singular.keys() & tape.reachable([root]):
+            # A pole matters more than a root that it may lie under.
+            slot = min(slots, key=lambda slot: (singular[slot][1], slot))
+            argument, is_root = singular[slot]
+            found.append(Singularity(function, tape.origins[slot], tape.origins[argument], is_root))
     return found
 
 
+def find_kinks(evaluator: Evaluator, x: Array, box: Array) -> list[tuple[int, str]]:
+    """The functions with a root that may bend like abs within the box, each with that root."""
+    found = near_singularities(evaluator, x, box, kinks_only=True)
+    return [(each.function, quoted(evaluator, each.part)) for each in found]
+
+
+def underflow_behind(evaluator: Evaluator, function: int, x: Array) -> tuple[str, Any] | None:
+    """The argument of a function's logarithm or divisor that is 0 only in floats, and its value."""
+    derivatives = evaluator.derivatives
+    program = Program(derivatives.tape, derivatives.x, [derivatives.values[function]])
+    with np.errstate(all="ignore"):
+        rounded = program.trace("array", list(x))
+    precise = program.trace("precise", [mpmath.mpf(value) for value in x.tolist()])
+    for _, operation, arguments in program.steps:
+        last = arguments[-1]
+        is_lost = rounded[last] == 0 and 0 < abs(precise[last]) < np.finfo(float).tiny
+        if operation.name in ("log", "divide") and is_lost:
+            return _quote(evaluator, last), precise[last]
+    return None
+
+
+def saturated_variables(evaluator: Evaluator, x: Array) -> list[str]:
+    """The objective's variables that reach it only through an exp or a tanh that has levelled off."""
+    derivatives = evaluator.derivatives
+    tape, root = derivatives.tape, derivatives.values[0]
+    program = Program(tape, derivatives.x, [root])
+    if not any(operation.name in ("exp", "tanh") for _, operation, _ in program.steps):
+        return []
+    with np.errstate(all="ignore"):
+        values = program.trace("array", list(x))
+    live = {root}
+    for slot, operation, arguments in reversed(program.steps):
+        first = values[arguments[0]]
+        size = abs(first) if operation.name in ("exp", "tanh") else 0
+        if slot in live and not size > _SATURATED:
+            live.update(arguments)
+    used = set(tape.reachable([root]))
+    names = zip(evaluator.formulas.variables, derivatives.x, strict=True)
+    return [name for name, slot in names if slot in used and slot not in live]
+
+
+def quoted(evaluator: Evaluator, node: Node) -> str:
+    """A part of a formula, shortened, and with decimals for its long numbers."""
+    text = _LONG_NUMBER.sub(
+        lambda found: f"{float(Fraction(found[0])):.6g}", evaluator.formulas.text(node)
+    )
+    return textwrap.shorten(text, _LONGEST_QUOTE, placeholder=" ...")
+
+
 def _quote(evaluator: Evaluator, slot: Slot) -> str:
-    part = evaluator.formulas.text(evaluator.derivatives.tape.origins[slot])
-    return textwrap.shorten(part, _LONGEST_QUOTE, placeholder=" ...")
+    return quoted(evaluator, evaluator.derivatives.tape.origins[slot])
 
 
 def _source(evaluator: Evaluator, values: list[float], slot: Slot) -> Slot:

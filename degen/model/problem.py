@@ -59,6 +59,9 @@ class Notes:
     multiplicity: int | None = None
     # The constraints whose text is a chain of relations, such as 0 <= x <= 1.
     chained: frozenset[int] = frozenset()
+    # A problem file's named constants, each with its formula, and its objective as it is written.
+    constants: tuple[tuple[str, str], ...] = ()
+    objective_text: str = ""
 
 
 class Problem:

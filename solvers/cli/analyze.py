@@ -15,7 +15,6 @@ import typer
 
 import degen
 import solvers
-from degen import wording
 from degen.analysis import DEFAULT_TOL
 from degen.analysis.analysis import is_too_large
 from degen.cli.common import (
@@ -27,9 +26,11 @@ from degen.cli.common import (
     print_json,
     progress_bar,
 )
-from degen.diagnosis import causes, failures
+from degen.diagnosis import advice, breakdown, causes, singularities
+from degen.diagnosis.values import point_in_words
 from degen.errors import NotSmooth, Undecided
 from degen.facts import analysis_facts
+from degen.model.objective import has_objective
 from degen.numerics.arrays import Array, without_noise
 from degen.reports.diagnosis_page import write_page
 from solvers.cli.common import (
@@ -40,7 +41,6 @@ from solvers.cli.common import (
     read_point,
     starting_point,
 )
-from solvers.cli.remedies import with_tested_remedies
 
 # Exact arithmetic is slow, so it is tried for at most this many variables and active constraints.
 _MOST_EXACT = 8
@@ -52,8 +52,6 @@ _SAME_NUMBER = 1e-14
 _SINGULAR_ACCURACY = 1e-3
 # The report is at most this many characters wide.
 _WIDTH = 100
-# It shows the values of at most this many variables.
-_SHOWN_VARIABLES = 15
 # A quotation, or the rest of a line after a quotation mark that is not closed.
 _QUOTATION = re.compile(r'"[^"]*"?')
 Sections = dict[str, list[str]]
@@ -84,25 +82,25 @@ def _analysis_of_answer(problem: degen.Problem, x: Array, tol: float) -> degen.A
 
 def _without_analysis(problem: degen.Problem, x: Array, obstacle: Exception) -> Sections:
     """What can be said of a point that could not be analysed."""
-    lines = failures.broken_formulas(problem, x)
-    remedy = "Bound the variables away from where these formulas break."
     return {
         "Verdict": [f"Whether this is a local solution is undecided: {obstacle}."],
         "Structure": causes.structure(problem),
-        "The start": causes.start(problem),
-        "Formulas": lines,
-        "What to try": [remedy] if lines else [],
+        "The start": breakdown.at_the_start(problem),
+        "Formulas": singularities.formulas_beside(problem, x),
     }
 
 
-def _after_a_solve(found: Sections, analysis: degen.Analysis, result: solvers.Result) -> Sections:
-    """The diagnosis of a solve's last point, with what the solve itself has shown."""
-    found = with_tested_remedies(found, analysis, result)
-    if result.status is not solvers.Status.UNBOUNDED:
+def _after_a_solve(found: Sections, result: solvers.Result) -> Sections:
+    """The diagnosis of a solve's last point, without what the solve itself makes beside the point."""
+    if result.status is solvers.Status.NON_FINITE and not result.nit and found.get("The start"):
+        return {key: found.get(key, []) for key in ("Verdict", "Structure", "The start")}
+    if result.status is solvers.Status.UNBOUNDED:
+        kept = {key: found.get(key, []) for key in ("Structure", "The start")}
+        return kept | {"Verdict": ["The problem is unbounded, so it has no solution."]}
+    if result.status.is_stationary:
         return found
-    # Far out, what is degenerate or badly scaled is beside the point.
-    kept = {key: found.get(key, []) for key in ("Structure", "The start")}
-    return kept | {"Verdict": ["The problem is unbounded, so it has no solution."]}
+    to_try = [line for line in found.get("What to try", []) if line != advice.USE_OUR_SOLVER]
+    return found | {"What to try": to_try}
 
 
 def _print(sections: Sections) -> None:
@@ -170,18 +168,18 @@ def analyze(
             if result and not analysis.is_exact:
                 x = without_noise(np.asarray(analysis.refined))
             found = degen.diagnose(analysis, progress=progress)
-            if result:
-                found = _after_a_solve(found, analysis, result)
         except (NotSmooth, Undecided) as obstacle:
             if result is None:
                 raise ValueError(str(obstacle)) from None
             analysis, found = None, _without_analysis(problem, x, obstacle)
+        found = _after_a_solve(found, result) if result else found
         facts = analysis_facts(analysis) if json and analysis else None
     point = [
-        wording.point_text(problem, x, _SHOWN_VARIABLES),
-        f"The objective is {objective_text(problem, x)}.",
+        *point_in_words(problem, x),
+        *[f"The objective is {objective_text(problem, x)}."] * has_objective(problem),
     ]
-    opening = {"Verdict": [], "Solve": outcome(problem, result) if result else [], "Point": point}
+    solve = outcome(problem, result, with_advice=False) if result else []
+    opening = {"Verdict": [], "Solve": solve, "Point": point}
     has_failed = result is not None and not result.status.is_stationary
     # After a failure, a cause that needs no solve says more than the point does.
     first = ("Verdict", "Structure", "The start") if has_failed else ()

@@ -55,9 +55,13 @@ def objective_text(problem: degen.Problem, x: Any) -> str:
     return f"{value + 0:.12g}"
 
 
-def outcome(problem: degen.Problem, result: solvers.Result) -> list[str]:
+def outcome(
+    problem: degen.Problem, result: solvers.Result, *, with_advice: bool = True
+) -> list[str]:
     """The status in words and, after a failure, the variables that ran away for want of a bound."""
-    lines = [f"{result.status.value} after {result.nit} iterations. {result.message}"]
+    # A message's first sentence says what has happened, and the rest is advice.
+    message = result.message if with_advice else f"{result.message.partition('. ')[0].rstrip('.')}."
+    lines = [f"{result.status.value} after {result.nit} iterations. {message}"]
     if result.status.is_stationary:
         return lines
     start, end = result.history.x[0].astype(float), result.x.astype(float)

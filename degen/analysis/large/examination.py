@@ -386,7 +386,7 @@ class LargeExamination:
             if certificate := certify_minimiser(problem, x.tolist(), tol, self.point.tolist()):
                 return certified(certificate)
             box = np.full(len(x), KINK_REACH * tol)
-            if kinks := find_kinks(problem.evaluator, x, box, roots_only=True):
+            if kinks := find_kinks(problem.evaluator, x, box):
                 return Verdict("undecided", f"{kinks[0][1]} has a kink within tol")
         conditions, is_regular = self._conditions_of_any_form, self.is_regular
         if conditions.is_strict and not is_certifiable(problem):

@@ -64,10 +64,10 @@ class DenseExamination:
             point = point.astype(float)
         self._x, self._tol, self.is_exact = point.astype(float), tol, point.dtype == object
         errors = EPSILON * (1 + abs(self._x)) if self.is_exact else tol + allowances(self._x, tol)
-        kinks = find_kinks(problem.evaluator, self._x, KINK_REACH * errors, roots_only=True)
+        kinks = find_kinks(problem.evaluator, self._x, KINK_REACH * errors)
         if with_pairs := as_pairs(problem, [function - 1 for function, _ in kinks]):
             problem = with_pairs
-            kinks = find_kinks(problem.evaluator, self._x, KINK_REACH * errors, roots_only=True)
+            kinks = find_kinks(problem.evaluator, self._x, KINK_REACH * errors)
         self.problem = problem
         self._kink = "" if self.is_exact or not kinks else f"{kinks[0][1]} has a kink within tol"
         self._initial: Identification | None = None

@@ -13,13 +13,14 @@ from decimal import Decimal
 import numpy as np
 
 from degen.errors import LimitExceeded, Undecided
+from degen.model.faults import saturated_variables
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, length, max_norm, norm
 from degen.numerics.elimination import Budget
 from degen.numerics.precision import precision
 from degen.search.descent import outward
 from degen.search.trust_region import FeasiblePoint, TrustRegion
-from degen.search.witness import search_near
+from degen.search.witness import OPERATIONS, search_near
 from solvers.auto.iterate import Iterate
 from solvers.auto.review.objection import Objection, are_undiminished
 from solvers.auto.review.options import HighPrecisionOptions
@@ -30,7 +31,10 @@ def objection_near(problem: Problem, iterate: Iterate, budget: Budget) -> Object
     """Search beside a stationary point, and follow a descent that is found there."""
     review, x = iterate.options.review, iterate.point.x
     options = review.high_precision
-    result = search_near(problem, x, x, options.search_tolerance, Budget(options.search_operations))
+    # On a plateau the search needs many more digits, and gets what it has for a verdict.
+    is_plateau = bool(saturated_variables(problem.evaluator, x))
+    operations = OPERATIONS if is_plateau else options.search_operations
+    result = search_near(problem, x, x, options.search_tolerance, Budget(operations))
     if not result.witness:
         return None
     witness = np.array(result.witness, dtype=float)
