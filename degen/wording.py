@@ -69,6 +69,7 @@ def _folded(items: Sequence[str]) -> list[tuple[str, int]]:
         families.setdefault(family, []).append(item)
     folded = []
     for family, names in families.items():
+        names.sort(key=lambda name: (len(name), name))
         if len(runs := _runs(names)) > _LONGEST_RUN:
             folded.append((f"{len(names)} of {family}", len(names)))
             continue
@@ -96,7 +97,9 @@ def _under_their_parents(items: Sequence[str]) -> list[str]:
 
 def _shortened(items: Sequence[str], most: int, last_separator: str) -> str:
     """The items with commas. Beyond ``most`` they are only counted, unless that saves just one."""
-    entries = _folded(items) if len(items) > most + 1 else [(item, 1) for item in items]
+    entries = (
+        _folded(items) if len(items) > min(most, MOST_ITEMS) + 1 else [(item, 1) for item in items]
+    )
     shown = entries if len(entries) <= most + 1 else entries[:most]
     texts = _under_their_parents([text for text, _ in shown])
     if rest := len(items) - sum(count for _, count in shown):
@@ -111,9 +114,9 @@ def listed(items: Sequence[str], most: int = MOST_ITEMS) -> str:
     return _shortened(items, most, ", ")
 
 
-def joined(items: Sequence[str]) -> str:
+def joined(items: Sequence[str], most: int = MOST_ITEMS) -> str:
     """A list of bounded length with "and" before its last item, as in "a, b and c"."""
-    return _shortened(items, MOST_ITEMS, " and ")
+    return _shortened(items, most, " and ")
 
 
 def counted(count: int, noun: str) -> str:
@@ -163,12 +166,12 @@ def quote(problem: Problem, row: int) -> str:
     return _as_a_bound(problem, row) or (label if shortened == "..." else f'{label} "{shortened}"')
 
 
-def quotes(problem: Problem, rows: Sequence[int]) -> str:
+def quotes(problem: Problem, rows: Sequence[int], most: int = MOST_ITEMS) -> str:
     """A list of constraints: the first few with their text, and the others by name."""
     quoted = len(rows) if len(rows) <= _MOST_QUOTES + 1 else _MOST_QUOTES
     if len(rows) > MOST_ITEMS + 1:
         quoted = 0  # So that the names fold, and the last of them is shown too.
-    return listed([quote(problem, i) for i in rows[:quoted]] + labels(problem, rows[quoted:]))
+    return listed([quote(problem, i) for i in rows[:quoted]] + labels(problem, rows[quoted:]), most)
 
 
 def function(problem: Problem, index: int) -> str:

@@ -24,4 +24,5 @@ end
 
 warning('off', 'all');
 % sqp turns its bounds into constraints, so it gets them as such. Its tolerance is sqrt(eps).
-degen_client(@solve, 'tol=1.5e-8; bounds=constraints');
+% Its QP solver reports dependent equalities and a Hessian that is not finite by errors.
+degen_client(@solve, 'tol=1.5e-8; bounds=constraints; gives_up_on=qp: ');

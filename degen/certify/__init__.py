@@ -18,11 +18,16 @@ from degen.proofs.certificate import Certificate, Outcome, Refused
 
 # Beyond this many nodes in the formulas a certificate takes several seconds, and is not looked for.
 MOST_NODES = 10_000
+# So it does with more entries than this in the Hessians of all nodes.
+_MOST_ENTRIES = 1_000_000
 
 
 def is_certifiable(problem: Problem) -> bool:
     """Whether a problem is small enough for a certificate to be looked for."""
-    return len(problem.evaluator.formulas.graph.nodes) <= MOST_NODES
+    nodes = len(problem.evaluator.formulas.graph.nodes)
+    # In a deep formula, as of single shooting, each node has a dense Hessian.
+    entries = nodes * problem.n**2 if nodes <= MOST_NODES and problem.evaluator.is_deep else 0
+    return nodes <= MOST_NODES and entries <= _MOST_ENTRIES
 
 
 def certify_minimiser(

@@ -18,6 +18,7 @@ from degen.judging.kinds import Judgement
 from degen.judging.runs import TIMED_OUT, judgement_of
 from degen.running.execution import Workers, open_workers
 from degen.running.lookup import Solver
+from degen.running.programs import AFTER_A_HANG
 from degen.running.solver_runs import OWN_TIME_LIMIT, prepared, require_time_limit
 from degen.running.store import ResultRow
 from degen.running.workers import Task
@@ -100,6 +101,7 @@ class Trials:
                 limit = self.conditions.time_limit
                 row["error"] = (
                     f"no answer within {limit:g} s, nor in a second try by processor time"
+                    + f"; {AFTER_A_HANG}" * self.solver.is_program
                 )
             yield row["index"], Finding.of(cases[row["index"]], row)
 

@@ -24,6 +24,9 @@ from degen.collection.tags import stationarity_of
 from degen.facts import problem_facts
 from degen.reports.picture import as_text
 
+_GLOBAL = {True: "global", False: "local, and not global", None: "not known to be global"}
+_ISOLATED = {True: "isolated", False: "not isolated", None: "not known to be isolated"}
+
 
 def _filter(name: str, meaning: str) -> Any:
     return typer.Option(
@@ -107,9 +110,10 @@ def describe_tags(name: str) -> str:
     words = {
         "MPCC": found["mpcc"],
         f"{stationarity}-stationary": stationarity,
-        "LICQ": found["licq"],
-        "MFCQ": found["mfcq"],
-        "critical": found["critical"],
+        "LICQ holds": found["licq"],
+        "LICQ fails, MFCQ holds": found["mfcq"] and not found["licq"],
+        "LICQ and MFCQ fail": not (found["mfcq"] or found["mpcc"]),
+        "critical multipliers": found["critical"],
         "no multipliers": not found["multipliers"],
         "weakly active": found["weakly_active"],
         "not isolated": not found["isolated"],
@@ -150,10 +154,7 @@ def show(
     rows += [("variables", ", ".join(facts["variables"])), ("minimize", facts["objective"])]
     rows += zip(problem.labels, problem.constraint_texts, strict=True)
     for solution in problem.solutions:
-        kind = (
-            f"{'global' if solution.is_global else 'local'}, "
-            f"{'isolated' if solution.is_isolated else 'not isolated'}"
-        )
+        kind = f"{_GLOBAL[solution.is_global]}; {_ISOLATED[solution.is_isolated]}"
         rows += [("", ""), ("solution", kind), *solution.summary().items()]
     if problem.solution_pieces:
         rows.append(("", ""))

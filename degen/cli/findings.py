@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+import shlex
+import shutil
+import sys
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -26,6 +29,13 @@ def counted_or_none(count: int, noun: str) -> str:
     return counted(count, noun) if count else f"No {noun}s"
 
 
+def _own_python() -> str:
+    """The interpreter that has degen, which is another than `python` if degen is a tool apart."""
+    found = shutil.which("python")
+    is_ours = found and Path(found).parent == Path(sys.executable).parent
+    return "python" if is_ours else shlex.quote(sys.executable)
+
+
 def _lines(summary: Summary, group: Sequence[Finding]) -> Iterable[str]:
     first = group[0]
     yield f"{first.case.name}: {first.judgement.evidence}"
@@ -43,7 +53,7 @@ def _lines(summary: Summary, group: Sequence[Finding]) -> Iterable[str]:
     if fragile := [found.case.name for found in group if found.is_fragile]:
         yield f"Fragile, since other rounding errors change it: {listed(fragile)}"
     if files := summary.files.get(first.case.name):
-        yield f"To repeat it: python {files[1]}"
+        yield f"To repeat it: {_own_python()} {files[1]}"
 
 
 def _cause(group: Sequence[Finding]) -> str:
@@ -104,7 +114,8 @@ def print_advice(summary: Summary) -> None:
         )
     is_inexact = any(found.judgement.kind == "false success" for found in summary.defects)
     if is_own and is_inexact and not has_contract:
-        form = "tol=...; takes=..." if solver.is_program else "@degen.contract(tol=..., takes=...)"
+        form = "@degen.contract(tol=..., takes=...)"
+        form = "the terms tol and takes of its hello" if solver.is_program else form
         print(
             "Without a contract it is held to an accuracy of 1e-4, on all problems; see "
             f'{form}. After a small step it may claim only "stopped".'

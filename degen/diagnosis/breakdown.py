@@ -1,4 +1,4 @@
-"""Why a formula is not finite at the start: its domain, a named constant, or the range of floats."""
+"""Why a formula is not finite at the start: its domain, a constant, or an underflow."""
 
 from __future__ import annotations
 

@@ -16,14 +16,16 @@ from degen.model.restating import restated
 from degen.numerics.arrays import Array
 from degen.numerics.rank import COMPUTED_POINT_CUTOFF, SVD
 
-# A variable is barely determined if a move by its own size adds less than this fraction to the sum.
-_SMALL_RISE = 0.01
+# A variable is barely determined if a move by this fraction of its size
+_LARGE_MOVE = 0.5
+# adds less than this fraction to the sum. With 20 readings, that is within their noise.
+_SMALL_RISE = 0.05
 # That is called ill-conditioning from this condition number of the reduced Hessian on.
 _ILL_CONDITIONED = 1e4
 # The Hessian is dense, and is formed for at most this many variables.
 _MOST_VARIABLES = 500
 # Each variable takes a solve to confirm, so at most this many are.
-_MOST_TRIED = 12
+_MOST_TRIED = 16
 
 
 def _is_sum_of_squares(problem: Problem) -> bool:
@@ -65,13 +67,13 @@ def ill_conditioning(analysis: Analysis) -> list[str]:
     # Column j of the inverse is the cheapest move that changes variable j.
     inverse = (tangents @ vectors / curvatures) @ (tangents @ vectors).T
     spreads = np.diag(inverse)
-    is_loose = 2 * _SMALL_RISE * problem.objective(x) * spreads > 1
+    is_loose = 2 * _SMALL_RISE * problem.objective(x) * spreads > _LARGE_MOVE**2
     loose = [j for j in np.argsort(-spreads)[:_MOST_TRIED] if is_loose[j]]
-    moves = {j: sizes * inverse[j] / spreads[j] for j in sorted(loose)}
+    moves = {j: _LARGE_MOVE * sizes * inverse[j] / spreads[j] for j in sorted(loose)}
     names = [problem.variables[j] for j, move in moves.items() if _can_move(problem, x, j, move)]
     if not names:
         return []
     return [
         f"The fit is ill-conditioned: it barely determines {wording.joined(names)}. Each can move "
-        f"by its own size while the sum of squares rises by less than {_SMALL_RISE:.0%}."
+        f"by {_LARGE_MOVE:.0%} of its size while the sum of squares rises by less than {_SMALL_RISE:.0%}."
     ]

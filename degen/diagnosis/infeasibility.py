@@ -1,4 +1,4 @@
-"""Why no point is feasible: a conflict in which each constraint is needed, and a change that cures it.
+"""Why no point is feasible: a conflict with no spare constraint, and a change that cures it.
 
 The linearization only suggests a conflict. Solves confirm it, shrink it, and find the change.
 """
@@ -20,6 +20,8 @@ from degen.numerics.arrays import Array
 _MOST_SHRUNK = 60
 # A constraint has been moved if that is at least this fraction of the largest move.
 _LEAST_MOVE = 1e-7
+# A conflict is of little use unless it is named whole, so its list may be this long.
+_MOST_NAMED = 20
 # A move is printed with this many digits.
 _DIGITS = 6
 
@@ -114,7 +116,7 @@ def _change_in_words(problem: Problem, moves: dict[int, float], goal: str) -> li
 
 
 def _conflict_in_words(problem: Problem, rows: list[int], is_minimal: bool) -> str:
-    names = wording.quotes(problem, rows)
+    names = wording.quotes(problem, rows, _MOST_NAMED)
     if len(rows) == 1:
         return f"No small move reduces the violation of {names}."
     where = "everywhere" if problem.linear_rows[rows].all() else "near this point"
@@ -145,5 +147,5 @@ def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list
         lines += _change_in_words(problem, moves, "makes the problem feasible")
     elif moves := _least_change(problem, rows, rows, x):
         lines += _change_in_words(problem, moves, "reconciles them")
-    suspects = wording.joined(wording.labels(problem, sorted({*rows, *moves})))
+    suspects = wording.joined(wording.labels(problem, sorted({*rows, *moves})), _MOST_NAMED)
     return lines, [f"Check {suspects} for a wrong sign or constant."]

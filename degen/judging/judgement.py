@@ -64,7 +64,8 @@ def judge_answer(
             judgement = Judgement("gave up", f"it says: {answer.status or 'no success'}")
         else:
             is_y_claimed = answer.claim == "solved" and not answer.field("y_is_estimate")
-            success = Success(problem, answer.x, answer.y, margin, found, is_y_claimed)
+            has_z = answer.field("has_z") is True
+            success = Success(problem, answer.x, answer.y, margin, found, is_y_claimed, has_z)
             judgement = _of_a_success(success, answer, is_graded=is_graded)
         trap = trap_at(problem, answer.x)
     if trap is None or judgement.kind == "right":

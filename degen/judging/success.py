@@ -48,7 +48,8 @@ _MULTIPLIER_NOISE = 1e-12
 class Success:
     """An answer (x, y) that is said to be a solution. ``found`` is its assessment, if at hand.
 
-    Without ``is_y_claimed``, y can excuse x and is never called wrong.
+    Without ``is_y_claimed``, y can excuse x and is never called wrong. With ``has_z``, the solver
+    gave the bounds' multipliers apart, and the evidence does so too.
     """
 
     problem: Problem
@@ -57,6 +58,7 @@ class Success:
     margin: Margin
     found: Assessment | None
     is_y_claimed: bool
+    has_z: bool = False
 
     @cached_property
     def x(self) -> Array:
@@ -195,10 +197,16 @@ class Success:
             return None
         cause = fit.likely_cause(y, best)
         shown = np.where(abs(best) > _MULTIPLIER_NOISE * max_norm(best), best, 0)
+        given, fitting = (f"y = {vector_text(each)}" for each in (y, shown))
+        lagrangian = "f + y.c"
+        if self.has_z:
+            parts = (map(vector_text, self.problem.bound_rows.split(each)) for each in (y, shown))
+            given, fitting = ("y = {}, z = {}".format(*texts) for texts in parts)
+            lagrangian += " + z.x"
         evidence = (
-            f"at x = {vector_text(x)}, y = {vector_text(y)} misses the KKT conditions by "
-            f"{fit.error(y):.3g}, and y = {vector_text(shown)} meets them; {cause}. The Lagrangian "
-            "is f + y.c, with equalities first and inequalities as g <= 0"
+            f"at x = {vector_text(x)}, {given} misses the KKT conditions by {fit.error(y):.3g}, "
+            f"and {fitting} meets them; {cause}. The Lagrangian is {lagrangian}, with equalities "
+            "first and inequalities as g <= 0"
         )
         return Judgement("wrong multipliers", evidence, cause)
 

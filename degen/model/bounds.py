@@ -65,16 +65,23 @@ class BoundRows:
             carrier[columns] = tight[first]
         return lower, upper
 
-    def merge(self, of_others: Array, of_bounds: Array | None = None) -> Array:
+    def merge(
+        self, of_others: Array, of_bounds: Array | None = None, at: Array | None = None
+    ) -> Array:
         """y, from the multipliers of the other constraints and one for each variable.
 
-        The latter add to the Lagrangian's gradient, and so are negative at a lower bound.
+        The latter add to the Lagrangian's gradient, and so are negative at a lower bound. One of
+        the wrong sign is dropped, unless it is given to the bound that is nearer to the point
+        ``at``.
         """
         y = np.zeros(self.count)
         y[self.others] = of_others
         if of_bounds is None:
             return y
-        carrier = np.where(of_bounds < 0, *self.carriers)
+        is_lower, (lower, upper) = of_bounds < 0, self.box
+        if at is not None:
+            is_lower = np.where(lower == upper, is_lower, at - lower < upper - at)
+        carrier = np.where(is_lower, *self.carriers)
         used = (carrier >= 0) & (of_bounds != 0)
         y[self.rows[carrier[used]]] = of_bounds[used] / self.slopes[carrier[used]]
         return y

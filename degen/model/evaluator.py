@@ -92,8 +92,13 @@ class Evaluator:
         return ChainRule(self.derivatives) if is_deep(self.derivatives) else None
 
     @property
+    def is_deep(self) -> bool:
+        """Whether most steps depend on most variables, as in single shooting."""
+        return self._chain_rule is not None
+
+    @property
     def has_sparse_hessian(self) -> bool:
-        return self._chain_rule is None
+        return not self.is_deep
 
     def _by_the_chain_rule(self, x: Any, weights: Any) -> Array | None:
         """For one float point of a deep problem, unless a limit may have to be taken there."""

@@ -136,7 +136,7 @@ def underflow_behind(evaluator: Evaluator, function: int, x: Array) -> tuple[str
 
 
 def saturated_variables(evaluator: Evaluator, x: Array) -> list[str]:
-    """The objective's variables that reach it only through an exp or a tanh that has levelled off."""
+    """The objective's variables that reach it only through a levelled-off exp or tanh."""
     derivatives = evaluator.derivatives
     tape, root = derivatives.tape, derivatives.values[0]
     program = Program(tape, derivatives.x, [root])

@@ -64,6 +64,10 @@ class PolynomialEvaluator(Evaluator):
         return Formulas(graph, names, tuple(roots), self.n_eq)
 
     @property
+    def is_deep(self) -> bool:
+        return False
+
+    @property
     def has_sparse_hessian(self) -> bool:
         return False
 

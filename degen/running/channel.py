@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -36,7 +37,9 @@ def _end(process: subprocess.Popen[bytes], has_own_group: bool) -> None:
 class Channel:
     """A running program. Both of its outputs are always read, so that its printing never blocks."""
 
-    def __init__(self, command: Sequence[str], folder: str) -> None:
+    def __init__(self, command: Sequence[str], folder: str, keywords: Sequence[str]) -> None:
+        """A message that starts with one of the ``keywords`` may follow an unfinished line."""
+        self._start = re.compile(rf"^{MARK}|{MARK}(?=(?:{'|'.join(keywords)})\b)".encode())
         # A worker's process group ends with the worker, and so must hold the program.
         has_own_group, pipe = not workers.is_in_a_worker(), subprocess.PIPE
         self._process = process = subprocess.Popen(
@@ -71,11 +74,9 @@ class Channel:
             *lines, rest = self._line.split(b"\n") if b"\n" in piece else (self._line, b"")
             self._line, printed = bytearray(rest), []
             for line in lines:
-                # A message may follow some printing that has not ended its line.
-                before, mark, message = line.partition(MARK.encode())
+                before, *message = self._start.split(line, maxsplit=1)
                 printed += [before + b"\n"] * bool(before)
-                if mark:
-                    self._messages.append(message.decode(errors="replace").strip())
+                self._messages.extend(each.decode(errors="replace").strip() for each in message)
             if printed:
                 self._keep(b"".join(printed))
 

@@ -62,11 +62,16 @@ class RemoteProblem:
     def handouts(self) -> Any:
         return self.log.handouts
 
+    def __deepcopy__(self, memo: object) -> RemoteProblem:
+        return self  # A problem is immutable.
+
     def unwatched(self) -> RemoteProblem:
         return RemoteProblem(self._link, is_watched=False)
 
     def _evaluate(self, name: str, *points: Any, **keywords: Any) -> Any:
-        arrays = [np.asarray(point, dtype=float) for point in points]
+        arrays = [
+            np.asarray(point, complex if np.iscomplexobj(point) else float) for point in points
+        ]
         return self._link.ask("evaluate", name, arrays, keywords, self._is_watched)
 
     def __getattr__(self, name: str) -> Any:

@@ -18,6 +18,7 @@ from degen.running import workers
 from degen.running.channel import MARK, Channel
 from degen.running.protocol import (
     HELLO,
+    KEYWORDS,
     Exchange,
     Greeting,
     Malformed,
@@ -27,6 +28,10 @@ from degen.running.protocol import (
 from degen.running.wrappers import Failure, Reply
 
 PREFIX = "exec:"
+AFTER_A_HANG = (
+    f"expected a request, '{MARK}claim', or '{MARK}problem' after that; each must end its line "
+    "and be flushed"
+)
 # A program may take this long to start and ask for a problem. MATLAB needs tens of seconds.
 STARTING_SECONDS = 60.0
 # A command may have brackets of its own, so only name=value in the last ones are options.
@@ -69,7 +74,7 @@ class Program:
     def _start(self) -> Greeting:
         name, expected = shlex.join(self._command), f"'{MARK}{HELLO}'"
         try:
-            channel = Channel(self._command, self._folder)
+            channel = Channel(self._command, self._folder, KEYWORDS)
         except OSError as error:
             hint = "; write ./ before a program in this folder" * ("/" not in self._command[0])
             raise ValueError(f"cannot run {name}: {error.strerror}{hint}") from None
@@ -133,7 +138,7 @@ class Program:
         try:
             with workers.uncounted():
                 self.get_ready()
-                exchange = Exchange(problem, self._greeting.has_bounds)
+                exchange = Exchange(problem, self._greeting)
                 statement = exchange.statement(x0, y0) + options_line(self._options | dict(options))
         except Declined as refusal:
             return Reply(failure=Failure("declined", str(refusal)))

@@ -23,11 +23,16 @@ from degen.running.wrappers import Failure, Reply
 from degen.wording import counted
 
 HELLO = "hello degen-exec 1"
-_TERMS = ("tol", "takes", "promises", "options", "variant", "bounds")
+_TERMS = ("tol", "takes", "promises", "options", "variant", "bounds", "gives_up_on")
 _FUNCTIONS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 _OTHER_MESSAGES = ("iterate", "extrapolated", "x", "y", "z", "status", "claim", "error")
 # An error quotes this many characters of a message, and a status keeps this many.
 _QUOTED, _LONGEST_STATUS = 60, 200
+# A free variable's z may be this far from 0, as when it is taken from the Lagrangian's gradient.
+_NEGLIGIBLE_Z = 1e-3
+
+
+KEYWORDS = ("hello", "problem", *_FUNCTIONS, *_OTHER_MESSAGES)
 
 
 class Malformed(ValueError):
@@ -40,11 +45,15 @@ class Malformed(ValueError):
 
 @dataclass(frozen=True)
 class Greeting:
-    """A program's contract, the options that it takes, and whether it takes bounds as bounds."""
+    """A program's contract, the options that it takes, and whether it takes bounds as bounds.
+
+    An error whose text has one of ``gives_up_on`` in it reports a failure, and is no crash.
+    """
 
     contract: Contract
     options: frozenset[str]
     has_bounds: bool
+    gives_up_on: tuple[str, ...]
 
 
 def _is_number(word: str) -> bool:
@@ -70,7 +79,7 @@ def read_greeting(message: str) -> Greeting:
         name, _, value = (part.strip() for part in term.partition("="))
         if name not in terms:
             raise UnknownName("term of a contract", name, _TERMS)
-        if not value or (terms[name] and name != "variant"):
+        if not value or (terms[name] and name not in ("variant", "gives_up_on")):
             raise ValueError(f"give {name} once, as {name}=value, and put ; between the terms")
         terms[name].append(value)
     tol, bounds = "".join(terms["tol"]), "".join(terms["bounds"]) or "bounds"
@@ -91,6 +100,7 @@ def read_greeting(message: str) -> Greeting:
         contract if is_declared else Contract(),
         frozenset(options).union(*variants),
         bounds == "bounds",
+        tuple(terms["gives_up_on"]),
     )
 
 
@@ -111,8 +121,8 @@ def options_line(options: Mapping[str, Any]) -> str:
 def _numbers(message: str, sizes: Iterable[int], what: str) -> Array:
     keyword, *words = message.split()
     if len(words) not in (sizes := list(sizes)):
-        counts = " or ".join(counted(size, "number") for size in sizes)
-        raise Malformed(f"{counts} after {keyword} ({what}), not {len(words)}", message)
+        counts = f"{sizes[0]} or " * (len(sizes) > 1) + counted(sizes[-1], "number")
+        raise Malformed(f"{counts} after {keyword} for {what}, not {len(words)}", message)
     try:
         return np.array(list(map(_number, words)), dtype=float)
     except (OverflowError, ValueError):
@@ -124,8 +134,9 @@ def _numbers(message: str, sizes: Iterable[int], what: str) -> Array:
 class Exchange:
     """degen's side of one problem. Raises Declined for one that cannot be stated with bounds."""
 
-    def __init__(self, problem: WatchedProblem, has_bounds: bool) -> None:
-        self._problem, self._rows = problem, layout(problem, has_bounds)
+    def __init__(self, problem: WatchedProblem, greeting: Greeting) -> None:
+        self._problem, self._rows = problem, layout(problem, greeting.has_bounds)
+        self._gives_up_on = greeting.gives_up_on
         self._n, self._m = problem.n, len(self._rows.others)
         rows, columns = problem.evaluator.jacobian_entries.indices
         self._in_jacobian = np.isin(rows, self._rows.others)
@@ -185,13 +196,25 @@ class Exchange:
 
     def _multipliers(self) -> Array | None:
         x, y, z = map(self._answer.get, "xyz")
-        if z is not None and (y is not None or not self._m):
-            return self._rows.merge(np.zeros(0) if y is None else y, z)
+        if z is not None:
+            return self._rows.merge(np.zeros(0) if y is None else y, z, at=x)
         if x is None or y is None or not np.isfinite(x).all():
             return None
         if not len(self._rows.rows):
             return self._rows.merge(y)
         return with_bound_multipliers(self._problem, x, y)
+
+    def _require_a_fitting_z(self, claim: str, message: str) -> None:
+        """Only a bound has a place for z among the multipliers that are judged."""
+        if (z := self._answer.get("z")) is None:
+            return
+        if self._m and "y" not in self._answer:
+            raise Malformed(f"'{MARK}y' beside '{MARK}z'", message)
+        is_free = np.isinf(self._rows.box).all(axis=0)
+        stray = np.flatnonzero(is_free & ~(abs(z) <= _NEGLIGIBLE_Z))
+        if claim == "solved" and len(stray):
+            expected = f"z = 0 for variable {stray[0]}, which has no bound, and not {z[stray[0]]:g}"
+            raise Malformed(expected, message)
 
     def _reply(self, claim: str, message: str) -> Reply:
         status = self._answer.get("status")
@@ -201,7 +224,9 @@ class Exchange:
             raise Malformed(f"one of these claims: {', '.join(CLAIMS)}, declined", message)
         if claim in SUCCESSES and "x" not in self._answer:
             raise Malformed(f"'{MARK}x' before this claim", message)
+        self._require_a_fitting_z(claim, message)
         answer = {"x": self._answer.get("x"), "y": self._multipliers(), "status": status}
+        answer["has_z"] = bool(len(self._rows.rows))
         answer |= self._points("iterate", "iterates", "dual_iterates")
         answer |= self._points("extrapolated", "extrapolated", "extrapolated_duals")
         return Reply({"claim": claim} | {k: v for k, v in answer.items() if v is not None})
@@ -217,12 +242,14 @@ class Exchange:
             with np.errstate(all="ignore"):
                 return self._reply(text, message)
         if keyword == "error":
-            return Reply(failure=Failure("crash", text[:_LONGEST_STATUS] or "an error"))
+            is_declared = any(words in text for words in self._gives_up_on)
+            error = text[:_LONGEST_STATUS] or "an error"
+            return Reply(failure=Failure("gave up" if is_declared else "crash", error))
         if keyword in self._sequences:
             self._sequences[keyword].append(_numbers(message, [n, 2 * n + m], "x, or x, y and z"))
         elif keyword in ("x", "y", "z"):
             size, what = (m, "constraint") if keyword == "y" else (n, "variable")
-            self._answer[keyword] = _numbers(message, [size], f"one for each {what}")
+            self._answer[keyword] = _numbers(message, [size], f"the {what}s")
         elif keyword == "status":
             self._answer["status"] = text[:_LONGEST_STATUS]
         else:

@@ -74,7 +74,7 @@ class Matlab(Language, OctaveCodePrinter):  # type: ignore[misc]
         "signed_power": _SIGNED_POWER,
     }
     problem_file, index_file = "{}.m", "degen_index.m"
-    support, example = ("degen_for_fmincon.m", "degen_client.m"), "example.m"
+    support, example = ("degen_for_fmincon.m", "degen_client.m"), "example_loop.m"
 
     def call(self, function: sympy.Expr, printed: str) -> str:
         return f"real_or_nan({printed})"

@@ -84,10 +84,13 @@ class DensePath(Path):
         yield Part.INTERIOR_THEN_SQP, self._through_the_interior
         if is_explained:
             yield Part.CAUTIOUS, self._cautiously
-            return
-        yield Part.COMMON_SCALE, self._at_a_common_scale
-        yield Part.OWN_SCALES, partial(self._in_own_scales, self._own.sqp_steps)
-        yield Part.CAUTIOUS, self._cautiously
+            # A run that leaves for a plateau looks like one toward an infimum at infinity.
+            if first.status is not Status.DIVERGED:
+                return
+        else:
+            yield Part.COMMON_SCALE, self._at_a_common_scale
+            yield Part.OWN_SCALES, partial(self._in_own_scales, self._own.sqp_steps)
+            yield Part.CAUTIOUS, self._cautiously
         for seed, spread in enumerate(self._own.restart_spreads):
             yield Part.RESTART, partial(self._restarted, spread, seed)
 

@@ -91,7 +91,7 @@ def _without_analysis(problem: degen.Problem, x: Array, obstacle: Exception) -> 
 
 
 def _after_a_solve(found: Sections, result: solvers.Result) -> Sections:
-    """The diagnosis of a solve's last point, without what the solve itself makes beside the point."""
+    """The diagnosis of a solve's last point, without what that solve shows to be irrelevant."""
     if result.status is solvers.Status.NON_FINITE and not result.nit and found.get("The start"):
         return {key: found.get(key, []) for key in ("Verdict", "Structure", "The start")}
     if result.status is solvers.Status.UNBOUNDED:

@@ -10,6 +10,7 @@ import pytest
 from languages import DRIVERS, OTHERS, PROGRAMS, ROOT, SUFFIXES, command_for
 
 import degen
+from degen import testing
 from degen.bench import load_solver
 from degen.model.problem import Notes
 from degen.model.watching import WatchedProblem
@@ -37,8 +38,9 @@ def test_printing_does_no_harm_and_a_program_may_end_after_each_answer(cli, habi
         ("exit", "ended with code 9 where '@degen claim' was expected"),
         ("@gradient 1 2", "expected 1 number after gradient"),
         ("@gradient 1,5", "in place of '1,5'"),
-        ("@hessian 1", "expected 2 numbers after hessian (x, y and sigma)"),
+        ("@hessian 1", "expected 2 numbers after hessian for x, y and sigma"),
         ("@gradiant 1", "expected one of objective, gradient"),
+        ("@error singular", "singular"),
         ("@claim optimal", "one of these claims: solved"),
         ("@claim solved", "expected '@degen x' before this claim"),
         ("@claim gave up", "expected '@degen problem' after the claim"),
@@ -52,7 +54,39 @@ def test_a_fault_costs_one_case_and_says_what_was_expected(cli, fault, message):
 
 
 def test_a_hang_costs_one_case(cli):
-    assert checked(cli, scripted("hang"), "--time-limit", 1)["counts"] == {"hang": 1, "right": 2}
+    found = checked(cli, scripted("hang"), "--time-limit", 1)
+    assert found["counts"] == {"hang": 1, "right": 2}
+    assert "be flushed" in found["defects"][0]["evidence"]
+
+
+def answering(*lines, contract=""):
+    script = f"""echo "@degen hello degen-exec 1 {contract}"
+    while echo "@degen problem"; do for i in 1 2 3 4 5 6 7 8 9 10 11 12; do read a || exit; done
+    printf '@degen %s\\n' {shlex.join(lines)}; done"""
+    return "exec:" + shlex.join(["sh", "-c", script])
+
+
+@pytest.mark.parametrize(
+    ("z", "kind", "evidence"),
+    [
+        ("0 -4 0", "right", ""),
+        ("0 4 0", "wrong multipliers", "z = (0, -4, 0) meets them; the other sign convention"),
+        ("1000 -4 1000", "wrong multipliers", "y = (-2, 0), z = (1000, -4, 1000) misses"),
+        ("NaN -4 NaN", "wrong multipliers", ""),
+    ],
+)
+def test_each_entry_of_z_is_judged_and_shown_as_it_was_sent(z, kind, evidence):
+    solve = load_solver(answering("x 0 0 1", "y -2 0", f"z {z}", "claim solved"))
+    found = testing.judge_run(solve, degen.get("hs32"), [1, 1, 1])
+    assert (found.kind, evidence in found.evidence) == (kind, True), found
+
+
+def test_a_z_without_a_bound_and_a_declared_error():
+    problem = degen.Problem("x^2")
+    solve = load_solver(answering("x 0", "z 5", "claim solved"))
+    assert "which has no bound" in testing.judge_run(solve, problem, [1]).evidence
+    solve = load_solver(answering("error it is singular", contract="gives_up_on=singular"))
+    assert testing.judge_run(solve, degen.get("hs13"), [1, 1]).kind == "gave up"
 
 
 def test_the_contract_its_variants_and_a_script_that_repeats_a_defect(cli, python):
@@ -152,8 +186,8 @@ def test_the_exchange_on_the_protocols_page():
     page = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
     hello, _, *lines, _ = page.split("```text\n")[1].split("```")[0].splitlines()
     problem = degen.Problem("x1^2 + x2^2", "x1*x2 = 1", "x1 >= 0")
-    has_bounds = protocol.read_greeting(hello.removeprefix("@degen ")).has_bounds
-    exchange = protocol.Exchange(WatchedProblem.of(problem.evaluator, Notes()), has_bounds)
+    greeting = protocol.read_greeting(hello.removeprefix("@degen "))
+    exchange = protocol.Exchange(WatchedProblem.of(problem.evaluator, Notes()), greeting)
     *replies, answer = [exchange.respond(line[7:]) for line in lines if line[0] == "@"]
     first = exchange.statement(np.array([2.0, 3.0]), np.zeros(2))
     written = first + protocol.options_line({"max_iter": 200}) + "".join(replies)

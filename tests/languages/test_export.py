@@ -103,7 +103,7 @@ def test_the_example_loops_over_the_index(language, need, cli, tmp_path):
     code, _, errors = cli("export", "hs33", "is09-4.10", "all-fixed", "--format", language)
     assert code == 0
     assert errors.startswith("left out: is09-4.10: ")
-    example = tmp_path / language / f"example.{SUFFIXES[language]}"
+    (example,) = (tmp_path / language).glob("example*")
     first, second = output_of(language, example.parent, example).splitlines()
     assert first.startswith("hs33 (solvable): f = -3")
     assert second.startswith("all-fixed (solvable): f = 13")

@@ -26,6 +26,7 @@ from degen.analysis.large.conditions import (
     is_kkt_point_to_rounding,
 )
 from degen.analysis.large.dependence import dependent_sets, nearly_dependent
+from degen.analysis.large.idle import without_idle_part
 from degen.analysis.large.multipliers import LargeMultipliers
 from degen.analysis.large.pairs import LargeComplementarity
 from degen.analysis.large.reduced_problem import ReducedProblem, reduce_problem, suspect_rows
@@ -320,6 +321,8 @@ class LargeExamination:
     def flatness(self) -> Flatness | None:
         """The flat directions that keep the whole working set active."""
         refined, problem, x = self._refined, self.problem, self.point
+        if free := self._free_beside_a_strict_minimiser:
+            return Flatness(len(free), free, is_confirmed=True)
         if refined is None or self._reduced or not (flat := refined.flat_directions()).size:
             return None
         parts = np.linalg.norm(flat, axis=1)
@@ -372,9 +375,20 @@ class LargeExamination:
             plain = LargeExamination(restated, self._x, self._tol, self._size_limit)._conditions()
         return with_powers_removed(plain) if plain else conditions
 
+    @cached_property
+    def _free_beside_a_strict_minimiser(self) -> tuple[str, ...]:
+        """The variables that are free to move, if SOSC holds once the idle part is set aside."""
+        if self._refined is None or self._conditions_of_any_form:
+            return ()
+        if (core := without_idle_part(self.problem)) is None:
+            return ()
+        with np.errstate(all="ignore"):
+            rest = LargeExamination(core.problem, self._x[core.kept], self._tol, self._size_limit)
+            return core.free if rest._conditions().is_strict else ()
+
     @property
     def is_regular(self) -> bool:
-        return bool(self._conditions_of_any_form)
+        return bool(self._conditions_of_any_form or self._free_beside_a_strict_minimiser)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -388,6 +402,9 @@ class LargeExamination:
             box = np.full(len(x), KINK_REACH * tol)
             if kinks := find_kinks(problem.evaluator, x, box):
                 return Verdict("undecided", f"{kinks[0][1]} has a kink within tol")
+        if self._free_beside_a_strict_minimiser:
+            reason = f"{SOSC_HOLDS} in the variables on which the rest of the model depends"
+            return Verdict("yes", reason, is_strict=False)
         conditions, is_regular = self._conditions_of_any_form, self.is_regular
         if conditions.is_strict and not is_certifiable(problem):
             # Such a minimiser survives any change of the size of rounding.

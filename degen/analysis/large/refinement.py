@@ -9,6 +9,7 @@ from a Schur complement.
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ _CURVATURE_ROUNDING = 1e6 * EPSILON
 _STEPS_OF_MARGIN = 4
 # The dual regularizations with which the inertia is read; the largest is the most stable.
 _INERTIA_REGULARIZATIONS = (1e-6, 1e-8, 1e-10, 1e-12)
+# J'J stays sparse over rows with at most this many entries.
+_SHORT_ROW = 30
 # Inverse iteration finds the flat directions. It shifts the singular KKT matrix by this,
 _INVERSE_ITERATION_SHIFT = 1e-10
 # takes this many steps,
@@ -220,15 +223,27 @@ class SparseRefinement:
         return is_definite(hessian / size, self._strongly_active_rows(nearly_vanishes), margin)
 
 
+def _augmented(hessian: Any, rows: Any) -> Iterator[Any]:
+    """H, and then H + J'J over the short rows, which is the same on the null space of J.
+
+    The second has no zero pivots for the variables that enter only linearly.
+    """
+    yield hessian
+    short = rows[np.diff(rows.indptr) <= _SHORT_ROW]
+    if short.shape[0]:
+        yield (hessian + short.T @ short).tocsr()
+
+
 def is_definite(hessian: Any, rows: Any, margin: Array | float = 0.0) -> bool:
     """Whether a scaled Hessian, less the margin, is positive definite on the rows' null space.
 
     With a dual regularization d, the KKT matrix has the inertia of a minimum exactly if H + J'J/d
     is positive definite. For any d, that implies it on the null space of J.
     """
-    matrix = KktMatrix.of(hessian, rows)
-    for dual in _INERTIA_REGULARIZATIONS:
-        matrix.factorize(-margin - _CURVATURE_ROUNDING, dual, regularization=0.0)
-        if matrix.has_inertia_of_a_minimum():
-            return True
+    for candidate in _augmented(hessian, rows):
+        matrix = KktMatrix.of(candidate, rows)
+        for dual in _INERTIA_REGULARIZATIONS:
+            matrix.factorize(-margin - _CURVATURE_ROUNDING, dual, regularization=0.0)
+            if matrix.has_inertia_of_a_minimum():
+                return True
     return False

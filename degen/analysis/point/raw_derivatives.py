@@ -27,7 +27,7 @@ _SAMPLES = 3
 
 
 class RawDerivatives:
-    """Values and derivatives in the problem's own units, each correctly rounded.
+    """Values and derivatives in the problem's own units, correctly rounded unless deep.
 
     Row 0 is the objective, and row i + 1 is constraint i.
     """
@@ -42,6 +42,9 @@ class RawDerivatives:
 
     @cached_property
     def _hessians_as_evaluated(self) -> SparseHessians:
+        if self.problem.evaluator.is_deep:
+            # Recording the Hessians of deep formulas takes many times as long as a solve.
+            return self.problem.curvatures(self.x)
         (functions, rows, columns), entries = self.problem.evaluator.accurately(2, self.x)
         return SparseHessians(len(self.values), len(self.x), functions, rows, columns, entries)
 

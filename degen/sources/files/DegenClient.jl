@@ -8,7 +8,8 @@ The client of the protocol degen-exec, version 1.
 The problem is: minimize f(x) subject to lb <= x <= ub, c = 0 for the first n_eq constraints, and
 c <= 0 for the others. `p` has these, the start x0, y0, z0, `options`, and the functions of an
 exported problem. The multipliers satisfy f' + J'y + z = 0. An answer has a `claim`, and may have
-x, y, z and a `status`. An exception counts as a crash.
+x, y, z and a `status`. An exception counts as a crash, unless the contract has its words in
+`gives_up_on`. `p.iterate(x)` or `p.iterate(x, y, z)` reports an iterate, and is optional.
 """
 module DegenClient
 

@@ -6,7 +6,8 @@ function degen_client(solve, contract)
 % The problem is: minimize f(x) subject to lb <= x <= ub, c = 0 for the first n_eq constraints, and
 % c <= 0 for the others. p has these, the start x0, y0, z0, options, and the functions of an
 % exported problem. The multipliers satisfy f' + J'y + z = 0. An answer has a claim, and may have
-% x, y, z and a status. An error counts as a crash.
+% x, y, z and a status. An error counts as a crash, unless the contract has its words in
+% gives_up_on. p.iterate(x) or p.iterate(x, y, z) reports an iterate, and is optional.
     if nargin < 2, contract = ''; end
     send('hello degen-exec 1', contract);
     while true
@@ -97,5 +98,5 @@ function p = read_problem()
     p.jacobian = @(x) sparse(p.jacobian_rows, p.jacobian_columns, ask('jacobian', x), p.m, p.n);
     p.hessian = @(x, y, sigma) symmetric(sparse(p.hessian_rows, p.hessian_columns, ...
         ask('hessian', [x(:); y(:); sigma]), p.n, p.n));
-    p.iterate = @(point) send('iterate', numbers(point));
+    p.iterate = @(varargin) send('iterate', strjoin(cellfun(@numbers, varargin, 'UniformOutput', false)));
 end

@@ -40,7 +40,7 @@ def objection_near(problem: Problem, iterate: Iterate, budget: Budget) -> Object
     witness = np.array(result.witness, dtype=float)
     typical_change = length(iterate.scaling.variable_scales) * length(iterate.point.gradient)
     nearby = Objection(witness) if result.gain > review.least_slope * typical_change else None
-    if result.is_at_rest:
+    if result.is_at_rest and not is_plateau:
         return nearby
     with contextlib.suppress(LimitExceeded, Undecided):
         nearby = objection_by_descent(problem, iterate, budget, witness) or nearby

@@ -21,7 +21,7 @@ say("hello degen-exec 1", CONTRACT)
 while True:
     p = ask("problem", lines=12)
     x = list(map(float, p["x"]))
-    print("x" * 100_000, "\nobjective 1\n\xe9", end="")
+    print("x" * 100_000, "\nbuilt by me@degen today\nobjective 1\n\xe9", end="")
     print("y" * 100_000, file=sys.stderr)
     if len(x) == 1 and FAULT == "exit":
         print("pivot 7", flush=True)

@@ -1,4 +1,4 @@
-% One loop over the problems. Put your solver in place of solve, and run: octave example.m
+% One loop over the problems. Put your solver in place of solve, and run: octave example_loop.m
 % With fmincon that is fmincon(p.fun, p.x0, [], [], [], [], p.lb, p.ub, p.nonlcon, options).
 
 % This stand-in only moves the start into the bounds.
