@@ -1,34 +1,8 @@
 """Degenerate nonlinear programs with exact derivatives and exactly known facts."""
 
-import importlib
 from typing import TYPE_CHECKING
 
-from degen.analysis import Analysis, Verdict, analyze
-from degen.answers.contract import contract
-from degen.collection import get, names, problems
-from degen.collection.disguises import disguise
-from degen.collection.families import families, family
-from degen.collection.parametric import monomials, quadratic_forms
-from degen.collection.planted import Planted, planted_problem
-from degen.collection.quadratics import random_quadratic
-from degen.collection.starts import Start, random_start
-from degen.diagnosis.diagnosis import diagnose
-from degen.errors import (
-    Declined,
-    FormulaError,
-    FormulaWarning,
-    LimitExceeded,
-    MissingExtra,
-    NotSmooth,
-    Undecided,
-    UnknownName,
-)
-from degen.formats.loading import load
-from degen.judging.assessment import Assessment, assess
-from degen.judging.judgement import judge
-from degen.judging.kinds import Judgement
-from degen.model.problem import Problem
-from degen.model.solution_sets import Trap
+from degen.numerics.lazy import names_on_demand
 
 __all__ = [
     "Analysis",
@@ -66,10 +40,66 @@ __all__ = [
     "random_start",
 ]
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from degen.analysis import Analysis, Verdict, analyze
+    from degen.answers.contract import contract
+    from degen.collection import get, names, problems
+    from degen.collection.disguises import disguise
+    from degen.collection.families import families, family
+    from degen.collection.parametric import monomials, quadratic_forms
+    from degen.collection.planted import Planted, planted_problem
+    from degen.collection.quadratics import random_quadratic
+    from degen.collection.starts import Start, random_start
+    from degen.diagnosis.diagnosis import diagnose
+    from degen.errors import (
+        Declined,
+        FormulaError,
+        FormulaWarning,
+        LimitExceeded,
+        MissingExtra,
+        NotSmooth,
+        Undecided,
+        UnknownName,
+    )
+    from degen.formats.loading import load
+    from degen.judging.assessment import Assessment, assess
+    from degen.judging.judgement import judge
+    from degen.judging.kinds import Judgement
+    from degen.model.problem import Problem
+    from degen.model.solution_sets import Trap
+else:
+    __getattr__ = names_on_demand(
+        __name__,
+        {
+            "analysis": ["Analysis", "Verdict", "analyze"],
+            "answers.contract": ["contract"],
+            "collection": ["get", "names", "problems"],
+            "collection.disguises": ["disguise"],
+            "collection.families": ["families", "family"],
+            "collection.parametric": ["monomials", "quadratic_forms"],
+            "collection.planted": ["Planted", "planted_problem"],
+            "collection.quadratics": ["random_quadratic"],
+            "collection.starts": ["Start", "random_start"],
+            "diagnosis.diagnosis": ["diagnose"],
+            "errors": [
+                "Declined",
+                "FormulaError",
+                "FormulaWarning",
+                "LimitExceeded",
+                "MissingExtra",
+                "NotSmooth",
+                "Undecided",
+                "UnknownName",
+            ],
+            "formats.loading": ["load"],
+            "judging.assessment": ["Assessment", "assess"],
+            "judging.judgement": ["judge"],
+            "judging.kinds": ["Judgement"],
+            "model.problem": ["Problem"],
+            "model.solution_sets": ["Trap"],
+            "adapters": ["adapters"],
+        },
+    )
 
-    def __getattr__(name):
-        """``degen.adapters`` is loaded on first use, so that ``import degen`` stays quick."""
-        if name == "adapters":
-            return importlib.import_module("degen.adapters")
-        raise AttributeError(f"module 'degen' has no attribute {name!r}")
+    def __dir__():
+        return sorted({*globals(), *__all__})

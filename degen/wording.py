@@ -10,10 +10,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import sympy
 
 from degen.model.problem import Problem
 from degen.numerics.arrays import format_vector
+from degen.numerics.lazy import sympy
 
 # A report has at most this many sentences of one kind.
 MOST_LINES = 4

@@ -12,9 +12,19 @@ From the bottom up:
 - `analysis`: the public class, over either back end
 """
 
-from degen.analysis.analysis import Analysis, KnownSolution, analyze
-from degen.analysis.optimality.verdict import Verdict
+from typing import TYPE_CHECKING
+
 from degen.errors import LimitExceeded
+from degen.numerics.lazy import names_on_demand
 from degen.numerics.tolerance import DEFAULT_TOL
 
 __all__ = ["DEFAULT_TOL", "Analysis", "KnownSolution", "LimitExceeded", "Verdict", "analyze"]
+
+if TYPE_CHECKING:
+    from degen.analysis.analysis import Analysis, KnownSolution, analyze
+    from degen.analysis.optimality.verdict import Verdict
+else:
+    __getattr__ = names_on_demand(
+        __name__,
+        {"analysis": ["Analysis", "KnownSolution", "analyze"], "optimality.verdict": ["Verdict"]},
+    )

@@ -8,7 +8,7 @@ import sys
 import traceback
 import warnings
 from importlib import metadata
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -88,6 +88,17 @@ def _name_value(parameter: Any) -> None:
     parameter.get_help_record = record
 
 
+def _answer_ampl(stub: str, *options: str) -> NoReturn:
+    """A modelling system starts the program for each solve, so this call is spared the parser."""
+    entry = metadata.entry_points(group="degen.commands")["ampl"]
+    try:
+        command = entry.load()
+    except ImportError as error:
+        raise ValueError(_hidden_by(entry, error)) from None
+    command(stub, list(options))
+    raise SystemExit(0)
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"note: {message}", file=sys.stderr)
 
@@ -98,8 +109,9 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments == ["-v"]:  # as AMPL's protocol asks
         print("degen", metadata.version("degen-nlp"))
         raise SystemExit(0)
-    if "-AMPL" in arguments:
+    if is_ampl_call := "-AMPL" in arguments:
         arguments = ["ampl", *(word for word in arguments if word not in ("-AMPL", "-s"))]
+        is_ampl_call = len(arguments) > 1 and not any(word[:1] == "-" for word in arguments)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")  # Greek letters on a terminal with a legacy code page
     try:
@@ -107,6 +119,8 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FormulaWarning)
             warnings.showwarning = _show_warning
+            if is_ampl_call:
+                _answer_ampl(*arguments[1:])
             _application(command)(arguments, prog_name="degen")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -75,5 +75,6 @@ def ill_conditioning(analysis: Analysis) -> list[str]:
         return []
     return [
         f"The fit is ill-conditioned: it barely determines {wording.joined(names)}. Each can move "
-        f"by {_LARGE_MOVE:.0%} of its size while the sum of squares rises by less than {_SMALL_RISE:.0%}."
+        f"by {_LARGE_MOVE:.0%} of its size while the sum of squares rises by less than "
+        f"{_SMALL_RISE:.0%}."
     ]

@@ -7,10 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import sympy
-
 from degen.model.graph import Graph, Node
 from degen.model.sympy_conversion import ToSympy
+from degen.numerics.lazy import sympy
 
 _SWITCH = "solve each case by itself, or blend the two with (1 + tanh(t/w))/2 for a small width w"
 _EXTREME = (
@@ -53,9 +52,9 @@ _WHOLE: dict[str, Callable[..., Any]] = {
     "and": lambda a, b: a != 0 and b != 0,
     "or": lambda a, b: a != 0 or b != 0,
     "not": lambda a: a == 0,
-    "sign": sympy.sign,
-    "floor": sympy.floor,
-    "ceil": sympy.ceiling,
+    "sign": lambda a: sympy.sign(a),
+    "floor": lambda a: sympy.floor(a),
+    "ceil": lambda a: sympy.ceiling(a),
     "quotient": lambda a, b: _truncated(a / b),
 }
 

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
-import sympy
-
 from degen.formats.kinks import NOT_SMOOTH, Refused, constant, constant_value, refusal
 from degen.model.foreign import placeholders
 from degen.model.graph import NUMBER, ONE, PRODUCT, SUM, Graph, Node, Rational, Term, lowest
 from degen.model.operations import ELEMENTARY
 from degen.model.parsing import MAX_DIGITS, MAX_EXPONENT
-from degen.model.piecewise import signed_power
+from degen.numerics.lazy import sympy
 
 # A sum that is still growing stays a list, which has one owner. Else a chain of n additions would
 # make n nodes of up to n terms.
@@ -107,6 +105,8 @@ def _signed_power(graph: Graph, base: Node, exponent: Node) -> Node:
         raise ValueError("the operator signpow needs a constant, positive exponent")
     if power % 2 == 1:
         return _power(graph, base, exponent)
+    from degen.model.piecewise import signed_power  # It imports sympy.
+
     return graph.call(signed_power(*placeholders(1), sympy.Rational(power), 1), [base])
 
 

@@ -11,10 +11,10 @@ from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
-import sympy
 
 from degen.model.operations import Backend, Operation, in_decimal, real
 from degen.numerics.arrays import precise
+from degen.numerics.lazy import sympy
 
 
 def placeholders(count: int) -> tuple[sympy.Symbol, ...]:

@@ -8,14 +8,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-import sympy
-
 from degen.errors import FormulaError
 from degen.model.garbage import without_collection
 from degen.model.graph import Graph, Node
 from degen.model.parsing import NAME, SUBSCRIPTS, Parser
 from degen.model.symbolic import Symbolic
 from degen.model.sympy_conversion import FromSympy, ToSympy, exact_number
+from degen.numerics.lazy import sympy
 
 Formula: TypeAlias = Any
 _MOST_SORTED_TERMS = 200

@@ -12,7 +12,8 @@ from typing import Any, Literal, get_args
 
 import mpmath
 import numpy as np
-import sympy
+
+from degen.numerics.lazy import sympy
 
 # Python floats, which raise outside a domain; numpy; mpmath; sympy; and decimal, which has
 # mpmath's precision at a tenth of the cost, for long searches.
@@ -181,7 +182,7 @@ def _elementary(
         "scalar": getattr(math, name),
         "array": getattr(np, name),
         "precise": real(getattr(mpmath, name)),
-        "exact": getattr(sympy, name),
+        "exact": lambda value: getattr(sympy, name)(value),
     }
     functions["decimal"] = Decimal.sqrt if name == "sqrt" else in_decimal(functions["precise"])
     return name, Operation(

@@ -11,13 +11,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NoReturn
 
-import sympy
-
 from degen.errors import FormulaError, FormulaWarning
 from degen.model.graph import NUMBER, ONE, PRODUCT, SUM, Graph, Node, Rational, Term, lowest
 from degen.model.operations import ELEMENTARY
 from degen.model.sympy_conversion import ToSympy
 from degen.model.tape import Tape, rounded
+from degen.numerics.lazy import sympy
 
 MAX_LENGTH = 10_000_000
 MAX_NESTING = 30

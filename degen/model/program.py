@@ -10,16 +10,16 @@ from functools import cached_property
 from typing import Any
 
 import mpmath
-import sympy
 
 from degen.model.operations import Backend, Operation
 from degen.model.tape import Slot, Tape
+from degen.numerics.lazy import sympy
 
 # Python's compiler recurses into an expression, so a deeper one is cut by an assignment.
 _DEEPEST_EXPRESSION = 40
 _UNARY, _GENERAL = -1, -2
 _QUOTIENTS: dict[Backend, Callable[[int, int], Any]] = {
-    "exact": sympy.Rational,
+    "exact": lambda top, bottom: sympy.Rational(top, bottom),
     "precise": mpmath.fdiv,
     "decimal": lambda top, bottom: Decimal(top) / bottom,
 }

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import sympy
 
 from degen.numerics.arrays import Array, Vector, format_vector, norm
+from degen.numerics.lazy import sympy
 
 __all__ = ["Line", "Reciprocals", "Trap"]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import sympy
+from degen.numerics.lazy import sympy
 
 
 @dataclass(frozen=True)

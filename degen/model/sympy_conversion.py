@@ -7,17 +7,13 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-import sympy
-from sympy.core.function import AppliedUndef
-
 from degen.errors import FormulaError
 from degen.model.foreign import placeholders
 from degen.model.graph import Graph, Node, Rational
 from degen.model.operations import ELEMENTARY
+from degen.numerics.lazy import sympy
 
-_NON_SMOOTH = (sympy.Abs, sympy.Max, sympy.Min, sympy.sign, sympy.floor, sympy.ceiling)
-_NON_SMOOTH += (sympy.Heaviside, sympy.Mod, sympy.frac)  # type: ignore[assignment]
-_NAMES = {getattr(sympy, name): name for name in ELEMENTARY}
+_NON_SMOOTH = ("Abs", "Max", "Min", "sign", "floor", "ceiling", "Heaviside", "Mod", "frac")
 # sympy would look for exact roots of a higher order, or turn exp(k log 2) into the integer 2^k.
 _HIGHEST_EVALUATED_POWER = 1000
 
@@ -65,14 +61,14 @@ class FromSympy:
             return graph.product([(self(factor), 1) for factor in expr.args])
         if expr.is_Pow:
             return graph.power(self(expr.base), self(expr.exp))
-        if type(expr) in _NAMES:
-            return graph.call(_NAMES[type(expr)], [self(expr.args[0])])
+        if (name := type(expr).__name__) in ELEMENTARY and type(expr) is getattr(sympy, name):
+            return graph.call(name, [self(expr.args[0])])
         return self._foreign(expr)
 
     def _foreign(self, expr: sympy.Expr) -> Node:
-        for part in expr.atoms(*_NON_SMOOTH):
+        for part in expr.atoms(*(getattr(sympy, name) for name in _NON_SMOOTH)):
             raise FormulaError(f"{part} is not smooth; restate it with smooth constraints")
-        for part in expr.atoms(AppliedUndef):
+        for part in expr.atoms(sympy.core.function.AppliedUndef):
             raise FormulaError(f"unknown function {part}; give its formula")
         if expr.has(sympy.I, sympy.nan, sympy.zoo):
             raise FormulaError(f"{expr} is not real")

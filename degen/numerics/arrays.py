@@ -8,7 +8,6 @@ from typing import Any
 
 import mpmath
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike
 
 from degen.numerics.basic import Array as Array
@@ -16,6 +15,7 @@ from degen.numerics.basic import Indices as Indices
 from degen.numerics.basic import Mask as Mask
 from degen.numerics.basic import frozen as frozen
 from degen.numerics.basic import sum_by_index as sum_by_index
+from degen.numerics.lazy import is_symbolic
 
 
 class Vector(tuple[Any, ...]):
@@ -57,7 +57,7 @@ class Vector(tuple[Any, ...]):
 
 
 def _to_mpf(value: Any) -> Any:
-    if isinstance(value, sympy.Basic):
+    if is_symbolic(value):
         return mpmath.mpf(value.evalf(mpmath.mp.dps + 10))
     if isinstance(value, np.generic):
         value = value.item()
@@ -142,7 +142,7 @@ def is_finite(values: Any) -> Mask:
 
 
 def _format_number(value: Any, digits: int) -> str:
-    if not isinstance(value, sympy.Basic):
+    if not is_symbolic(value):
         return f"{float(value) + 0:.{digits}g}"
     return str(value) if len(str(value)) <= 30 else f"~{float(value):.{digits}g}"
 

@@ -16,7 +16,7 @@ from degen.errors import LimitExceeded
 from degen.formats.loading import load_nl
 from degen.formats.options import parse_options, split_ampl_options
 from degen.formats.sol import SolFile, write_sol
-from solvers.cli.common import outcome
+from solvers.cli.outcome import outcome
 from solvers.interfaces.ampl_options import note_on, sort_options
 
 # The options on the first line of most .nl files, for the answer to one that could not be read.

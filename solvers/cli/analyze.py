@@ -36,11 +36,11 @@ from degen.reports.diagnosis_page import write_page
 from solvers.cli.common import (
     StartOption,
     objective_text,
-    outcome,
     problem_at,
     read_point,
     starting_point,
 )
+from solvers.cli.outcome import outcome
 
 # Exact arithmetic is slow, so it is tried for at most this many variables and active constraints.
 _MOST_EXACT = 8

@@ -9,13 +9,10 @@ import numpy as np
 import typer
 
 import degen
-import solvers
 from degen.answers.variable_order import in_problem_order
 from degen.cli.common import find_problem, parse_point
-from degen.diagnosis.failures import missing_bounds, runaways
 from degen.formats.loading import load_nl
 from degen.formats.sol import read_sol
-from solvers.core.status import Status
 
 StartOption = Annotated[
     str | None,
@@ -53,18 +50,3 @@ def objective_text(problem: degen.Problem, x: Any) -> str:
     """The objective at x, with the sign that the user wrote."""
     value = float(problem.objective(np.asarray(x, dtype=float))) * (-1 if problem.maximize else 1)
     return f"{value + 0:.12g}"
-
-
-def outcome(
-    problem: degen.Problem, result: solvers.Result, *, with_advice: bool = True
-) -> list[str]:
-    """The status in words and, after a failure, the variables that ran away for want of a bound."""
-    # A message's first sentence says what has happened, and the rest is advice.
-    message = result.message if with_advice else f"{result.message.partition('. ')[0].rstrip('.')}."
-    lines = [f"{result.status.value} after {result.nit} iterations. {message}"]
-    if result.status.is_stationary:
-        return lines
-    start, end = result.history.x[0].astype(float), result.x.astype(float)
-    diverges = result.status in (Status.DIVERGED, Status.UNBOUNDED)
-    names = runaways(problem, start, end, is_certain=diverges)
-    return [*lines, *missing_bounds(problem, end, names)] if names else lines

@@ -33,10 +33,10 @@ from solvers.auto.log import logged_to
 from solvers.cli.common import (
     StartOption,
     objective_text,
-    outcome,
     problem_at,
     starting_point,
 )
+from solvers.cli.outcome import outcome
 from solvers.cli.watch import Watch
 from solvers.core.status import Status
 

@@ -18,9 +18,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from degen.analysis.linear.arithmetic import Exact
 from degen.analysis.linear.enumeration import enumeration_limit
-from degen.analysis.linear.polyhedron import Polyhedron
 from degen.errors import LimitExceeded
 from degen.kkt.multipliers import cone_multipliers
 from degen.model.graph import PRODUCT, SUM, Node, Rational
@@ -220,6 +218,10 @@ class PairFinder:
         table = [[p.get(m, 0) for p in (*products.values(), target)] for m in monomials]
         if not _is_plausible(np.array(table, dtype=float)):
             return ()
+        # These import sympy, which the solver's quick search for pairs does without.
+        from degen.analysis.linear.arithmetic import Exact
+        from degen.analysis.linear.polyhedron import Polyhedron
+
         exact = Exact().array(table)
         weights = Polyhedron(Exact(), exact[:, :-1], exact[:, -1], range(len(products)))
         with enumeration_limit(_MOST_PRODUCTS):

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from degen.analysis.optimality.verdict import Verdict
-from degen.analysis.point.derivatives import LocalDerivatives
 from degen.model.evaluator import Evaluator
 from degen.model.graph import ONE, PRODUCT, SUM, VARIABLE, Graph, Node
 from degen.model.objective import has_objective
 from degen.model.problem import Problem
 from degen.model.restating import restated
 from degen.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from degen.analysis.point.derivatives import LocalDerivatives
 
 
 def _even_powers(graph: Graph, root: Node) -> list[tuple[Node, ...]] | None:

@@ -1,0 +1,50 @@
+"""Modules and names that are imported when they are first used.
+
+Importing sympy takes longer than solving a small model, and a solve from an .nl file does not need
+it. So the modules on that way take ``sympy`` from here.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+__all__ = ["is_symbolic", "names_on_demand", "sympy"]
+
+
+class _LazyModule:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        value = getattr(importlib.import_module(self._name), attribute)
+        setattr(self, attribute, value)
+        return value
+
+
+if TYPE_CHECKING:
+    import sympy
+else:
+    sympy = _LazyModule("sympy")
+
+
+def is_symbolic(value: object) -> bool:
+    """Whether it is one of sympy's objects, of which there are none before sympy is imported."""
+    return "sympy" in sys.modules and isinstance(value, sympy.Basic)
+
+
+def names_on_demand(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
+    """A package's ``__getattr__``, which gives these names of each of its modules."""
+    homes = {name: module for module, offered in names.items() for name in offered}
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        module = importlib.import_module(f"{package}.{homes[name]}")
+        value = module if name == homes[name] else getattr(module, name)
+        setattr(sys.modules[package], name, value)
+        return value
+
+    return find
