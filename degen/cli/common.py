@@ -52,6 +52,12 @@ def console() -> Console:
     )
 
 
+def is_given(context: typer.Context, option: str) -> bool:
+    """Whether the user has written this option, even if with its default value."""
+    source = context.get_parameter_source(option)
+    return source is not None and source.name != "DEFAULT"
+
+
 def find_problem(text: str, integers: str | None = None) -> degen.Problem:
     path = Path(text)
     if not path.is_file() and (disguised := re.fullmatch(r"(.+)~([0-9]+)", text)):

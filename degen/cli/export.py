@@ -17,6 +17,7 @@ from degen.cli.common import (
     Json,
     Seed,
     find_problem,
+    is_given,
     print_json,
     with_folders_listed,
 )
@@ -62,21 +63,21 @@ def _write_nl(problems: list[degen.Problem], out: Path, seed: int, *, are_named:
 
 
 def export(
+    context: typer.Context,
     names: Annotated[
         list[str] | None,
         typer.Argument(metavar="NAME|FILE", help="Problems, files or folders of files."),
     ] = None,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", help="The folder to write to; by default the format's name."),
-    ] = None,
-    seed: Seed = 0,
-    suites: Annotated[
-        list[str] | None,
+        Path,
         typer.Option(
-            "--suite", help=f"{', '.join(_SUITES)}; repeat for more. Without any, the papers'."
+            "--out", "-o", help="The folder; by default the format's.", show_default=False
         ),
-    ] = None,
+    ] = Path("nl"),
+    seed: Seed = 0,
+    suite: Annotated[
+        str, typer.Option(help=f"{', '.join(_SUITES)}, or several between commas.")
+    ] = "papers",
     json: Json = False,
     edition: Edition = None,
     integers: Integers = None,
@@ -90,11 +91,11 @@ def export(
     """
     if (format := format.lower()) not in _FORMATS:
         raise UnknownName("format", format, _FORMATS)
-    folder = out or Path(format)
+    folder = out if is_given(context, "out") else Path(format)
     problems = [_named(text, integers) for text in dict.fromkeys(with_folders_listed(names or ()))]
-    # With .nl files, names have always taken the place of a suite.
-    if not (problems and format == "nl"):
-        problems += [p for s in suites or ["papers"] * (not problems) for p in _suite(s, edition)]
+    # With .nl files, names take the place of a suite.
+    if not problems or (format != "nl" and is_given(context, "suite")):
+        problems += [p for name in suite.split(",") for p in _suite(name.strip(), edition)]
     problems = list(dict.fromkeys(problems))
     if format == "nl":
         written = _write_nl(problems, folder, seed, are_named=bool(names))

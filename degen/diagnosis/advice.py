@@ -102,7 +102,8 @@ def _advice_on(analysis: Analysis, members: tuple[int, ...]) -> _Advice:
     if (mpcc := analysis.mpcc) and set(members) & set(mpcc.products):
         return _Advice(
             _Cause.COMPLEMENTARITY,
-            "Complementarity is degenerate at every feasible point, however it is written.",
+            "Complementarity is degenerate at every feasible point."
+            + " Solve each branch by itself: LICQ holds on all of them here." * mpcc.licq,
         )
     if members[0] in constant_rows(problem):
         text = f"{wording.quote(problem, members[0])} has no variable, and can be removed."

@@ -19,7 +19,7 @@ from degen.kkt.measures import is_feasible_within, violation
 from degen.model.evaluator import Evaluator
 from degen.model.graph import Node
 from degen.model.problem import Notes, Problem
-from degen.numerics.arrays import Array
+from degen.numerics.arrays import Array, max_norm
 
 # A trial is not made on more variables than this, since it would take longer than the diagnosis.
 LARGEST_TRIAL = 2000
@@ -45,7 +45,7 @@ class Trial:
         return self.point in (PointStatus.KKT, PointStatus.FRITZ_JOHN)
 
     def reaches(self, x: Array) -> bool:
-        return self.is_stationary and abs(self.x - x).max() <= _SAME * max(1, abs(x).max())
+        return self.is_stationary and max_norm(self.x - x) <= _SAME * max(1, max_norm(x))
 
 
 def solved(problem: Problem, start: Array) -> Trial | None:

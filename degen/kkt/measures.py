@@ -41,7 +41,9 @@ _LARGE_MULTIPLIER = 100.0
 def signed_violation(constraints: Array, n_eq: int) -> Array:
     """The vector (h, max(g, 0)), for one point or along the last axis of a batch."""
     result = constraints.copy()
-    result[..., n_eq:] = np.maximum(result[..., n_eq:], 0)
+    if n_eq < result.shape[-1]:
+        inequalities = result[..., n_eq:]
+        np.maximum(inequalities, 0, out=inequalities)
     return result
 
 

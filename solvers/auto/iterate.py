@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from degen.kkt.measures import signed_violation
 from degen.kkt.projection import Linearization, project
 from degen.numerics.arrays import Array, Mask, length, max_norm, norm
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import EPSILON
 from degen.numerics.sparse_hessians import SparseHessians
 from solvers.auto.scaling import Scaling
@@ -50,7 +50,7 @@ class Iterate:
         """Another point in the same scaling."""
         return Iterate(self.scaling, point)
 
-    @property
+    @cached_property
     def x(self) -> Array:
         return self.point.x / self.scaling.variable_scales
 
@@ -93,10 +93,10 @@ class Iterate:
         """The Frobenius norm of each constraint's Hessian."""
         return self.hessians.norms()[1:]
 
-    @property
+    @cached_property
     def has_values(self) -> bool:
         """Whether the objective and the constraints are finite."""
-        return math.isfinite(self.objective + self.infeasibility + self.constraints.sum())
+        return math.isfinite(self.objective + self.infeasibility + max_norm(self.constraints))
 
     @property
     def is_defined(self) -> bool:
@@ -158,7 +158,7 @@ class Iterate:
 
     def _admissible(self, step: Array) -> Array:
         structure, box, scales = self.structure, self.scaling.box, self.scaling.variable_scales
-        if not (structure.is_linear.any() or len(structure.bounds.rows)):
+        if not (np.count_nonzero(structure.is_linear) or len(structure.bounds.rows)):
             return step
         lower, upper = (box.lower - self.point.x) / scales, (box.upper - self.point.x) / scales
         clipped, met = np.minimum(np.maximum(step, lower), upper), self.met_linear_rows
@@ -211,4 +211,4 @@ class Iterate:
 
 def _finite(values: Array) -> Array:
     """The array itself if it is finite, and else a copy with 0 for the other entries."""
-    return values if math.isfinite(values.sum()) else np.where(np.isfinite(values), values, 0)
+    return values if max_norm(values) < math.inf else np.where(np.isfinite(values), values, 0)

@@ -7,12 +7,11 @@ is measured by its own size, and a function by its gradient.
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from degen.kkt.scaling import power_of_two, scaling_factors
-from degen.numerics.arrays import Array, length, norm
+from degen.numerics.arrays import Array, length, max_norm, norm
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import COMPUTED_POINT_CUTOFF, SVD
 from solvers.auto.bounds import Box
 from solvers.auto.options import Options, ScalingOptions
@@ -87,8 +86,8 @@ class Scaling:
         self.structure, self.options, self.box = structure, options, box
         self._typical, self.relaxation = typical, relaxation
         # Sizes that a distant start suggested shrink along with x, but the largest not below 1.
-        extent = float(abs(point.x / typical).max())
-        self._shrinkage = min(1.0, max(extent, 1 / typical.max()))
+        extent = max_norm(point.x / typical)
+        self._shrinkage = min(1.0, max(extent, 1 / max_norm(typical)))
         scales = np.maximum(abs(point.x), self._shrinkage * typical)
         self.variable_scales = scales = power_of_two(box.shortened_scales(point.x, scales))
         self._jacobian = point.jacobian * scales
@@ -97,7 +96,7 @@ class Scaling:
         # These turn the problem's derivatives into the scaled ones.
         self.function_factors = 1 / np.concatenate([[self.objective_scale], self.constraint_scales])
         self.jacobian_factors = scales / self.constraint_scales[:, None]
-        self.hessian_factors = np.outer(scales, scales / self.objective_scale)
+        self.hessian_factors = scales[:, None] * (scales / self.objective_scale)
 
     def renewed(self, point: Point) -> Scaling:
         """The scaling of the same run around another point."""
@@ -108,8 +107,8 @@ class Scaling:
     def is_outgrown(self, x: Array) -> bool:
         """Whether x has grown or shrunk so much that the problem should be scaled anew."""
         options = self.options.scaling
-        extent = abs(x / self.variable_scales).max()
-        can_shrink = self._shrinkage * self._typical.max() > options.shrinkage_factor
+        extent = max_norm(x / self.variable_scales)
+        can_shrink = self._shrinkage * max_norm(self._typical) > options.shrinkage_factor
         has_shrunk = can_shrink and extent * options.shrinkage_factor < 1
         return bool(extent > options.outgrown_size or has_shrunk)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from degen.model.bounds import BoundRows
 from degen.model.objective import is_objective_constant
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import EPSILON
 from solvers.auto.options import SizeOptions
 

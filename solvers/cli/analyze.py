@@ -23,6 +23,7 @@ from degen.cli.common import (
     NameOrFile,
     Seed,
     console,
+    is_given,
     print_json,
     progress_bar,
 )
@@ -147,8 +148,7 @@ def analyze(
     """
     if report and (report.resolve() == Path(name).resolve() or not report.parent.is_dir()):
         raise ValueError(f"--report needs a file of its own in an existing folder; got {report}")
-    source = context.get_parameter_source("tol")
-    tol = DEFAULT_TOL if source and source.name == "DEFAULT" else tol
+    tol = tol if is_given(context, "tol") else DEFAULT_TOL
     problem = problem_at(name, integers, at or start, "--at" if at else "--start")
     result, analysis = None, None
     x: Any = None if at is None else read_point(problem, at, "--at")

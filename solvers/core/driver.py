@@ -76,6 +76,11 @@ class Run:
     def _survivors(self, step: Step, stalled: Any) -> Point | None:
         """Apply the stopping tests; the first that holds for a start gives its status."""
         point, limit = step.point, self.iteration >= self.settings.max_iter
+        goes_on = step.provisional and not (
+            self.method.batched or stalled or limit or self.settings.stop
+        )
+        if goes_on and point.residual < _OVERFLOW:
+            return point  # So it is after most steps of auto, which runs one start at a time.
         passed = self._passes(point, step.provisional)
         broken = ~np.asarray(self._rows(point.residual) < _OVERFLOW, dtype=bool)
         done = passed | broken | stalled | limit

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, Protocol
 
 import mpmath
@@ -10,6 +9,7 @@ import numpy as np
 
 from degen.kkt.measures import natural_residual, signed_violation
 from degen.numerics.arrays import Array, Mask, is_precise, norm, vecmat
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import EPSILON
 from degen.numerics.sparse_hessians import SparseHessians
 

@@ -75,7 +75,7 @@ def _daqp(
         eps_prox=0,
         **settings,
     )
-    return (z, info["lam"]) if flag == _OPTIMAL and np.isfinite(z).all() else int(flag)
+    return (z, info["lam"]) if flag == _OPTIMAL and max_norm(z) < np.inf else int(flag)
 
 
 def _is_infeasible(program: _ScaledProgram) -> bool:
@@ -149,12 +149,12 @@ def convex_minimiser(
     """
     # This runs in every SQP step. `kkt.scaling.unit_rows` takes several times as long, to guard
     # against an underflow and an overflow that the caller's scaled rows do not come near.
-    lengths = np.sqrt((rows * rows).sum(axis=1))
-    if len(rows) and not lengths.min() > _ZERO_ROW:
+    lengths = norm(rows)
+    if len(rows) and not lengths[lengths.argmin()] > _ZERO_ROW:
         return _without_zero_rows(hessian, gradient, rows, lower, upper, slack, lengths > _ZERO_ROW)
     if not len(gradient):
         return gradient, np.zeros(0)
-    size = hessian.diagonal().max() or 1.0
+    size = max_norm(hessian.diagonal()) or 1.0
     unit_rows = np.ascontiguousarray(rows / lengths[:, None])
     found = _minimiser(
         _ScaledProgram(

@@ -14,10 +14,10 @@ import degen
 import solvers
 from degen import Problem, wording
 from degen.analysis import analysis as module
+from degen.collection.known import with_start
 from degen.collection.models import each
 from degen.formats.problem_table import problem_from_table
 from degen.model.problem import Notes
-from solvers.cli.remedies import with_tested_remedies
 
 N = 1200
 BOWL = each("(x# - 1)^2", N, " + ")
@@ -241,12 +241,11 @@ def test_one_example_is_given_of_a_cause_but_each_empty_constraint_is_named():
 
 
 def test_a_rescaling_that_fails_its_test_is_not_advised():
-    problem = Problem("(x^2 - 1)^2 + y^2", ["1e8*y"])
-    result = solvers.solve(problem, [2, 1])
+    problem = with_start(Problem("(x^2 - 1)^2 + y^2", ["1e8*y"]), [2, 1])
     # The solve is repeated from the same start, so it reaches x = 1 and not x = -1.
     for x, is_advised in ((1.0, True), (-1.0, False)):
         analysis = degen.analyze(problem, [x, 0.0])
-        first, *rest = with_tested_remedies(degen.diagnose(analysis), analysis, result)["Scaling"]
+        first, *rest = degen.diagnose(analysis)["Scaling"]
         assert first.startswith("Badly scaled, with large slopes: h1.")
         assert ("Rescale h1 by 1e-8" in first, bool(rest)) == (is_advised, is_advised)
 

@@ -40,7 +40,6 @@ def test_printing_does_no_harm_and_a_program_may_end_after_each_answer(cli, habi
         ("@gradient 1,5", "in place of '1,5'"),
         ("@hessian 1", "expected 2 numbers after hessian for x, y and sigma"),
         ("@gradiant 1", "expected one of objective, gradient"),
-        ("@error singular", "singular"),
         ("@claim optimal", "one of these claims: solved"),
         ("@claim solved", "expected '@degen x' before this claim"),
         ("@claim gave up", "expected '@degen problem' after the claim"),

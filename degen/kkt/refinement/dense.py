@@ -17,13 +17,13 @@ equations". The caller decides the rank of J, and scales its rows to lengths of 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from degen.kkt.measures import stationarity_terms
 from degen.kkt.multipliers import least_squares_multipliers
 from degen.numerics.arrays import Array, prepend
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import EPSILON, SVD
 from degen.numerics.sparse_hessians import SparseHessians
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from degen.kkt.measures import is_feasible_within, stationarity_backward_error
 from degen.kkt.multipliers import sign_constrained_multipliers
 from degen.numerics.arrays import length, max_norm, norm
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import EPSILON, STEP_CUTOFF
 from solvers.auto.iterate import Iterate
 from solvers.auto.local.working_set import WorkingSet

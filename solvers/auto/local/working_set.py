@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from degen.kkt.multipliers import sign_constrained_multipliers
 from degen.kkt.refinement.dense import Deflation
 from degen.numerics.arrays import Array, Mask, length, norm, prepend
+from degen.numerics.caching import cached_property
 from degen.numerics.rank import EPSILON, SVD
 from solvers.auto.iterate import Iterate
 

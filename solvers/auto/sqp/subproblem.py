@@ -17,7 +17,7 @@ import numpy as np
 from degen.kkt.multipliers import least_squares_multipliers
 from degen.kkt.scaling import unit_rows
 from degen.numerics import lapack
-from degen.numerics.arrays import Array, length
+from degen.numerics.arrays import Array, length, max_norm
 from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON, STEP_CUTOFF, SVD
 from solvers.auto.iterate import Iterate
 from solvers.auto.options import Options
@@ -175,15 +175,15 @@ class Subproblem:
         change += (reduced_gradient + self._reduced_hessian @ tangential / 2) @ tangential
         # The trust region's own multipliers belong to no constraint.
         is_inside = abs(step) < options.sqp.trust_region.boundary_fraction * radius
-        bound_duals = np.where(is_inside, duals[: structure.n], 0)
+        bound_duals = duals[: structure.n] * is_inside
         y = self._multipliers(step, bound_duals, duals[structure.n :])
-        return TrialStep(step, y, float(abs(step).max()), -float(change))
+        return TrialStep(step, y, max_norm(step), -float(change))
 
     def _multipliers(self, step: Array, bound_duals: Array, inequality_duals: Array) -> Array:
         """All multipliers. Those of the eliminated equalities follow from stationarity."""
         iterate, structure, scaling = self._iterate, self._iterate.structure, self._iterate.scaling
         y = np.zeros(structure.count)
-        if bound_duals.any():
+        if np.count_nonzero(bound_duals):
             others = np.zeros(len(structure.bounds.others))
             y = structure.bounds.merge(others, bound_duals / scaling.variable_scales)
             y = y * scaling.constraint_scales

@@ -29,6 +29,7 @@ while True:
     if len(x) == 1 and FAULT == "hang":
         time.sleep(100)
     if len(x) == 1 and FAULT.startswith("@"):
+        print()
         say(FAULT[1:])
     for _ in range(0 if "lazy=true" in p["options"] else 60):
         slopes = map(float, ask("gradient", *map(float.hex, x))["gradient"])
