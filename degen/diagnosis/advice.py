@@ -9,7 +9,7 @@ import numpy as np
 
 from degen import wording
 from degen.analysis import Analysis
-from degen.analysis.analysis import is_too_large
+from degen.analysis.analysis import is_stationarity_decided, is_too_large
 from degen.diagnosis import remedies, singularities, trials
 from degen.diagnosis.failures import constant_rows
 from degen.model.objective import has_objective
@@ -53,7 +53,8 @@ def _can_attract_to_critical(analysis: Analysis) -> bool:
 def effects(analysis: Analysis) -> list[str]:
     """Sentences on how solvers are likely to behave near this point."""
     problem, multipliers, lines = analysis.problem, analysis.multipliers, []
-    if multipliers.is_empty and not analysis.licq and analysis.verdict.answer != "no":
+    has_none = multipliers.is_empty and is_stationarity_decided(analysis)
+    if has_none and not analysis.licq and analysis.verdict.answer != "no":
         lines.append(
             "A solver's multipliers grow without bound, it converges slowly, and it may stop early "
             "or report failure at the right point."

@@ -167,7 +167,9 @@ def _multiplier_values(analysis: Analysis) -> list[str]:
         inequalities = [i for i in fixed if i >= problem.n_eq][: wording.MOST_LINES]
         equalities = [i for i in fixed if i < problem.n_eq]
         shown = [*varying, *inequalities, *equalities][: wording.MOST_ITEMS]
-        opening = "Those that vary come first: " if varying else "The largest: "
+        of_both = "The largest, of inequalities first: " if equalities else "The largest: "
+        opening = of_both if inequalities else "The largest: "
+        opening = "Those that vary come first: " if varying else opening
     ranges = [f"{problem.labels[i]} {wording.interval(*multipliers.range(i))}" for i in shown]
     more = f", and {len(rows) - len(shown)} more" if len(rows) > len(shown) else ""
     zeros = " The others are 0." if len(rows) < len(problem.labels) else ""

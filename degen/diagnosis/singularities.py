@@ -9,7 +9,13 @@ import numpy as np
 from degen import wording
 from degen.analysis import Analysis
 from degen.diagnosis import remedies, trials
-from degen.model.faults import find_faults, near_singularities, quoted, saturated_variables
+from degen.model.faults import (
+    Singularity,
+    find_faults,
+    near_singularities,
+    quoted,
+    saturated_variables,
+)
 from degen.model.graph import ONE, PRODUCT, SUM, Node
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
@@ -22,8 +28,19 @@ _ON_THE_WAY = 1e-6
 _EDGE_STEPS = 60
 
 
-def _box(x: Array, *, is_solution: bool) -> Array:
-    return np.asarray(_BESIDE * abs(x) + _ON_THE_WAY * (not is_solution))
+def _is_smoothed(problem: Problem, argument: Node) -> bool:
+    """Whether it is a positive constant plus even powers, as in a smoothed max, and so never 0."""
+    nodes = problem.evaluator.formulas.graph.nodes
+    kind, terms, weights = nodes[argument]
+    if kind != SUM or min(weights) <= 0:
+        return False
+    return all(nodes[t][0] == PRODUCT and not any(e % 2 for e in nodes[t][2]) for t in terms)
+
+
+def _singularities(problem: Problem, x: Array, *, is_solution: bool) -> list[Singularity]:
+    box = _BESIDE * abs(x) + _ON_THE_WAY * (not is_solution)
+    found = near_singularities(problem.evaluator, x, box)
+    return [each for each in found if not _is_smoothed(problem, each.argument)]
 
 
 def formulas_beside(problem: Problem, x: Array, *, is_solution: bool = False) -> list[str]:
@@ -33,7 +50,7 @@ def formulas_beside(problem: Problem, x: Array, *, is_solution: bool = False) ->
     if not is_solution and (faults := find_faults(problem.evaluator, x, most=wording.MOST_LINES)):
         return [f"In {wording.function(problem, f.function)}, {f}." for f in faults]
     lines = []
-    found = near_singularities(problem.evaluator, x, _box(x, is_solution=is_solution))
+    found = _singularities(problem, x, is_solution=is_solution)
     for each in found[: wording.MOST_LINES]:
         part = quoted(problem.evaluator, each.argument)
         what = "under a root, whose slope is infinite" if each.is_root else "and there is a pole"
@@ -87,7 +104,7 @@ def _bound(problem: Problem, argument: Node, x: Array) -> str:
 def advice_on_roots(analysis: Analysis) -> list[str]:
     """For the first root beside a solution: squaring its equality, and bounding its argument."""
     problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
-    found = near_singularities(problem.evaluator, x, _box(x, is_solution=True))
+    found = _singularities(problem, x, is_solution=True)
     root = next((each for each in found if each.is_root and each.function), None)
     if root is None:
         return []

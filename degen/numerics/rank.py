@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,14 @@ ROUNDING = 1e-13
 COMPUTED_POINT_CUTOFF = 1e-9
 # Too nearly dependent to steer by; for corrections and search directions, which may be inexact.
 STEP_CUTOFF = 1e-6
+# The analysis asks for the same matrix under several cutoffs. From this many entries on, the last
+# few factorizations are kept.
+_COSTLY_SIZE, _KEPT = 100_000, 6
+
+
+@lru_cache(maxsize=_KEPT)
+def _large_svd(entries: bytes, height: int) -> tuple[Array, Array, Array]:
+    return lapack.svd(np.frombuffer(entries).reshape(height, -1))
 
 
 class SVD:
@@ -29,7 +38,10 @@ class SVD:
 
     def __init__(self, matrix: Array, cutoff: Any = ROUNDING, *, rank: int | None = None) -> None:
         height, width = matrix.shape
-        if matrix.size:
+        if matrix.size >= _COSTLY_SIZE:
+            remembered = _large_svd(np.asarray(matrix, dtype=float).tobytes(), height)
+            u, s, vt = (factor.copy() for factor in remembered)
+        elif matrix.size:
             u, s, vt = lapack.svd(matrix)
         else:
             u, s, vt = np.eye(height), np.zeros(0), np.eye(width)

@@ -87,7 +87,7 @@ def beside_a_chain(terms, *rows):
     [
         ("a + x9 + b^2 + c^2", ["(a + x9 - 1)^2 = 0"], "LICQ holds and the solution is the same"),
         ("a + c^2", ["a^2 + (b - 1)^2 <= 1", "a^2 + (b + 1)^2 <= 1"], "line up only here"),
-        ("a + b - c", ["a ⊥ b", "c <= 4*a", "c <= 4*b"], "solve each branch"),
+        ("a + b - c", ["a ⊥ b", "c <= 4*a", "c <= 4*b"], "Complementarity is degenerate"),
     ],
 )
 def test_a_large_solution_without_multipliers(terms, rows, advice):
@@ -147,7 +147,7 @@ def test_a_small_conflict_is_found_in_a_large_model():
 def test_a_healthy_model_raises_no_alarm():
     sections = degen.diagnose(degen.analyze(Problem(BOWL, LINKS), np.ones(N)))
     assert not {"Structure", "Scaling", "The start", "What to try", "Close calls"} & set(sections)
-    assert f"Active: h1 to h{len(LINKS)}." in sections["Constraints"][0]
+    assert f"Active: the {len(LINKS)} equalities." in sections["Constraints"][0]
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_a_healthy_model_raises_no_alarm():
         ),
         (
             'minimize = "x - log(x)"\nstart = [0]',
-            ["At the start, in the objective, log(x)", "ends as converged"],
+            ["At the start, in the objective, log(x)", "the solve gets through"],
         ),
         (
             'minimize = "(x - 1)^2/1e6"\nstart = [3]',

@@ -60,6 +60,13 @@ def test_a_root_beside_the_answer_is_named_with_its_remedies(report):
     assert "Add the bound p >= 5" in found["What to try"]
 
 
+def test_a_smoothed_maximum_is_no_root_to_square(report):
+    found = report(
+        'start = [9, 1]\nsubject_to = ["2*m = a + 300 + sqrt((a - 300)^2 + 1e-4)", "a = 300"]'
+    )
+    assert not {"Formulas", "What to try"} & found.keys()
+
+
 def test_a_pole_beside_a_point_is_named(report):
     text = 'minimize = "a - b"\n[subject_to]\nratio = "1/(a - b) >= 3"'
     assert re.search("In ratio .* a pole", report(text, "--at", "2.0000001,2.0")["Formulas"])
