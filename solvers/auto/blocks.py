@@ -34,7 +34,9 @@ class Block:
         """The problem with this objective, and with the block's share of the ``rows``."""
         old = whole.evaluator.formulas
         formulas = replace(
-            old.with_roots(graph, [objective, *(rows[i] for i in np.flatnonzero(self.rows))]),
+            old.with_roots(
+                graph, [objective, *(rows[i] for i in np.flatnonzero(self.rows).tolist())]
+            ),
             variables=tuple(np.array(old.variables, dtype=object)[self.variables]),
             n_eq=int(self.rows[: old.n_eq].sum()),
         )

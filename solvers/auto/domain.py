@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from degen.model.domains import must_be_positive
+from degen.model.graph import Node
 from degen.model.problem import Problem
 from degen.model.restating import restated
 from degen.numerics.arrays import Array
@@ -39,7 +40,8 @@ def _by_the_formulas(
     formulas = problem.evaluator.formulas
     graph, nodes = formulas.graph, must_be_positive(formulas)
     arguments = restated(problem, nodes, [], graph.number(0))
-    fixing, limiting = [], []
+    fixing: list[Node] = []
+    limiting: list[Node] = []
     for row in problem.bound_rows.rows.tolist():
         (fixing if row < problem.n_eq else limiting).append(formulas.roots[row + 1])
     for margin in options.domain_margins:

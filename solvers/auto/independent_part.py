@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from degen.model.evaluator import Evaluator
-from degen.model.graph import SUM
+from degen.model.graph import SUM, Term
 from degen.model.problem import Problem
 from degen.numerics.arrays import Indices, Mask
 from solvers.auto.blocks import Block
@@ -75,7 +75,8 @@ def _parts(problem: Problem, small: Block) -> Parts:
     if kind != SUM:
         terms, weights = (objective,), (0, 1)
     own = {name for name, is_own in zip(formulas.variables, small.variables, strict=True) if is_own}
-    of_small, of_rest = [], []
+    of_small: list[Term] = []
+    of_rest: list[Term] = []
     for weight, term in zip(weights[1:], terms, strict=True):
         names = set(graph.variables([term]))
         if names & own and names - own:

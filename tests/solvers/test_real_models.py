@@ -116,7 +116,8 @@ def test_answering_pyomo_imports_neither_sympy_nor_the_analysis(python, tmp_path
     degen.adapters.export(degen.Problem("(x - 1)^2 + y^2", ["x*y = 1"], name="m"), tmp_path, [2, 2])
     script = """
 import atexit, sys
-atexit.register(lambda: print([m for m in ("sympy", "degen.analysis.analysis") if m in sys.modules]))
+heavy = "sympy", "degen.analysis.analysis"
+atexit.register(lambda: print([name for name in heavy if name in sys.modules]))
 from degen.cli import main
 main(["m.nl", "-AMPL"])
 """
