@@ -190,9 +190,10 @@ def interval(low: Any, high: Any) -> str:
     return f">= {number(low)}" if high == math.inf else f"in [{number(low)}, {number(high)}]"
 
 
-def values(problem: Problem, x: Any, columns: Iterable[int]) -> str:
-    """Some entries of a point by name, and to a few digits."""
-    return listed([f"{problem.variables[j]} = {number(x[j])}" for j in columns])
+def values(problem: Problem, x: Any, columns: Iterable[int], *, in_full: bool = False) -> str:
+    """Some entries of a point by name."""
+    digits = _POINT_DIGITS if in_full else _DIGITS
+    return listed([f"{problem.variables[j]} = {number(x[j], digits)}" for j in columns])
 
 
 def point_text(problem: Problem, x: Iterable[Any]) -> str:

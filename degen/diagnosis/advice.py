@@ -79,7 +79,7 @@ def effects(analysis: Analysis) -> list[str]:
         lines.append("Interior-point solvers approach a weakly active constraint only linearly.")
     if analysis.verdict.answer != "no" and (flat := analysis.flat):
         lines.append(
-            "Solvers and starts will disagree on x."
+            "Solvers and starts will disagree on the solution."
             if flat.is_confirmed
             else "Newton's method converges only linearly along a flat direction."
         )

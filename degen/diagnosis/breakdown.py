@@ -117,7 +117,9 @@ def _another_start(problem: Problem, x: Array) -> list[str]:
     if trial is None or not (trial.is_stationary or trial.point is PointStatus.UNBOUNDED):
         return []
     furthest = np.argsort(-abs(trial.start - x), kind="stable")[: np.count_nonzero(trial.start - x)]
-    example = wording.values(problem, trial.start, sorted(furthest[: wording.MOST_LINES]))
+    example = wording.values(
+        problem, trial.start, sorted(furthest[: wording.MOST_LINES]), in_full=True
+    )
     more = ", and so on" * (len(furthest) > wording.MOST_LINES)
     return [f"Move the start, as to {example}{more}. From there the solve gets through."]
 
@@ -136,4 +138,6 @@ def at_the_start(problem: Problem) -> list[str]:
     with np.errstate(all="ignore"):
         if moved := _another_start(problem, x):
             return [*lines, "Most solvers stop there.", *moved]
-        return lines + (_underflow(problem, faults, x) or _named_constant(problem, faults, x))
+        cause = _underflow(problem, faults, x) or _named_constant(problem, faults, x)
+    was_tried = problem.n <= trials.LARGEST_TRIAL
+    return lines + (cause or ["No start was found from which the solve gets through."] * was_tried)

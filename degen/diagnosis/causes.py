@@ -10,7 +10,8 @@ import numpy as np
 from degen import wording
 from degen.analysis import Analysis
 from degen.analysis.structure.partition import Part, partition
-from degen.diagnosis import trials
+from degen.answers.statuses import PointStatus
+from degen.diagnosis import singularities, trials
 from degen.model.objective import has_objective
 from degen.model.problem import Problem
 from degen.model.restating import restated
@@ -103,6 +104,9 @@ def _unusual_gradients(problem: Problem, x: Array, rows: list[int]) -> dict[int,
     sizes = abs(problem.jacobian(x, sparse=True)).max(axis=1).toarray().ravel()
     is_small = (sizes > 0) & (sizes < _SMALL_GRADIENT) & problem.linear_rows
     is_unusual = is_small | (sizes > _LARGE_GRADIENT)
+    # No factor cures the slope of a root or a pole.
+    singular = [each.function - 1 for each in singularities.beside(problem, x) if each.function]
+    is_unusual[singular] = False
     return {i: float(sizes[i]) for i in rows if is_unusual[i] and sizes[i] < np.inf}
 
 
@@ -211,11 +215,15 @@ def scaling(analysis: Analysis) -> list[str]:
     """The sentences on scaling, with their remedies if a solve of the rescaled problem succeeds."""
     problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
     faults = _scaling_faults(analysis)
-    may_try = faults and analysis.verdict.answer != "no" and problem.n <= trials.LARGEST_TRIAL
+    may_try = faults and analysis.verdict and problem.n <= trials.LARGEST_TRIAL
     if may_try and (found := _rescaled(problem, x, list(analysis.active))):
         rescaled, units = found
         trial = trials.solved(rescaled, (x if problem.start is None else problem.start) / units)
-        if trial and replace(trial, x=trial.x * units).reaches(x):
+        if (
+            trial
+            and trial.point is PointStatus.KKT
+            and replace(trial, x=trial.x * units).reaches(x)
+        ):
             result = f"Rescaled so, it converges to the same solution in {trial.steps} steps."
             return [*(f"{fault.finding} {fault.remedy}".strip() for fault in faults), result]
     return [fault.finding for fault in faults]

@@ -86,7 +86,8 @@ def _dependence(analysis: Analysis) -> list[str]:
     problem, count = analysis.problem, len(analysis.active)
     if analysis.licq:
         lines = [f"LICQ holds: no gradients are dependent. Active: {_active(analysis)}."]
-        if len(problem.bound_rows.rows) and not set(problem.bound_rows.rows) & set(analysis.active):
+        bounds = set(problem.bound_rows.rows)
+        if bounds and bounds.isdisjoint(analysis.active) and not analysis.multipliers.is_empty:
             lines.append("No bound is active.")
     else:
         lines = [
@@ -130,6 +131,8 @@ def _multipliers(analysis: Analysis) -> list[str]:
     if not (analysis.problem.labels or multipliers.is_empty):
         return []
     if multipliers.is_empty and not is_stationarity_decided(analysis):
+        return ["No multipliers were found."]
+    if multipliers.is_empty and analysis.mfcq and analysis.verdict.answer != "no":
         return ["No multipliers were found."]
     if multipliers.is_empty and analysis.mfcq:
         return ["No multipliers exist although MFCQ holds, so this point is not stationary."]
@@ -311,7 +314,9 @@ def diagnose(
         sections = _sections_if_feasible(analysis, progress)
     is_solution = bool(analysis.verdict)
     formulas = singularities.formulas_beside(problem, x, is_solution=is_solution)
-    formulas += [] if is_solution else singularities.plateau(problem, x)
+    formulas += (
+        [] if is_solution and analysis.verdict.is_proved else singularities.plateau(problem, x)
+    )
     if formulas and sections.get("Effect on a solver") == [advice.NOTHING_IS_DEGENERATE]:
         del sections["Effect on a solver"]
     sections |= {

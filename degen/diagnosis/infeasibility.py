@@ -6,12 +6,15 @@ The linearization only suggests a conflict. Solves confirm it, shrink it, and fi
 from __future__ import annotations
 
 from collections.abc import Sequence
+from decimal import ROUND_UP, Context
+from fractions import Fraction
 
 from degen import wording
 from degen.answers.statuses import PointStatus
-from degen.diagnosis import trials
+from degen.diagnosis import singularities, trials
 from degen.diagnosis.conflicts import conflict
 from degen.diagnosis.failures import constant_rows
+from degen.model.faults import saturated_variables
 from degen.model.graph import NUMBER, SUM
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array
@@ -23,7 +26,9 @@ _LEAST_MOVE = 1e-7
 # A conflict is of little use unless it is named whole, so its list may be this long.
 _MOST_NAMED = 20
 # A move is printed with this many digits.
-_DIGITS = 6
+_DIGITS = 10
+# The moves' weights differ by this fraction, so that of equal changes a short one is found.
+_TILT = Fraction(1, 10_000)
 
 
 def _are_consistent(problem: Problem, rows: Sequence[int], x: Array) -> bool | None:
@@ -78,7 +83,8 @@ def _least_change(
     for name, (row, side) in slacks.items():
         nodes[row] = graph.sum([(1, nodes[row]), (-side, graph.variable(name))])
     signs = [graph.sum([(-1, graph.variable(name))]) for name in slacks]
-    total = graph.sum((1, graph.variable(name)) for name in slacks)
+    weights = (1 + _TILT * Fraction(k, len(slacks)) for k in range(len(slacks)))
+    total = graph.sum(zip(weights, map(graph.variable, slacks), strict=True))
     n_eq = sum(row < problem.n_eq for row in kept)
     elastic, start = trials.of_nodes(problem, x, total, [*nodes.values(), *signs], n_eq)
     places = {name: k for k, name in enumerate(elastic.variables)}
@@ -101,17 +107,24 @@ def _constant_term(problem: Problem, row: int) -> float:
     return float(data[0] if kind == SUM else data if kind == NUMBER else 0)
 
 
+def _rounded_up(size: float) -> str:
+    """So that the printed change suffices too. The solve's own last digits are dropped first."""
+    exact = Context(_DIGITS + 1).create_decimal_from_float(size)
+    return f"{float(Context(_DIGITS, ROUND_UP).create_decimal(exact)):.{_DIGITS}g}"
+
+
 def _change_in_words(problem: Problem, moves: dict[int, float], goal: str) -> list[str]:
-    names = wording.labels(problem, moves)
-    amounts = [wording.number(abs(move), _DIGITS) for move in moves.values()]
-    each = wording.joined([f"{name} by {by}" for name, by in zip(names, amounts, strict=True)])
-    lines = [f"The least change found that {goal} moves {each}."]
+    groups: dict[str, list[str]] = {}
+    for (row, move), name in zip(moves.items(), wording.labels(problem, moves), strict=True):
+        of_an_equality = f"{'raises' if move > 0 else 'lowers'} the right-hand side of"
+        verb = of_an_equality if row < problem.n_eq else "loosens"
+        groups.setdefault(verb, []).append(f"{name} by {_rounded_up(abs(move))}")
+    changes = ", and ".join(f"{verb} {wording.joined(each)}" for verb, each in groups.items())
+    lines = [f"The least change found that {goal} {changes}."]
     # A constraint is moved by subtracting its value from its constant.
-    shrinking = [row for row, move in moves.items() if move * _constant_term(problem, row) > 0]
-    if shrinking and all(row < problem.n_eq for row in shrinking):
-        listed = wording.joined(wording.labels(problem, shrinking))
-        verb = "constants are" if len(shrinking) > 1 else "constant is"
-        lines.append(f"That change says that the {verb} too large in {listed}.")
+    are_shrinking = (move * _constant_term(problem, row) > 0 for row, move in moves.items())
+    if len(moves) > 1 and max(moves) < problem.n_eq and all(are_shrinking):
+        lines.append("Each of these constants moves toward 0, so they are too large in magnitude.")
     return lines
 
 
@@ -119,8 +132,10 @@ def _conflict_in_words(problem: Problem, rows: list[int], is_minimal: bool) -> s
     names = wording.quotes(problem, rows, _MOST_NAMED)
     if len(rows) == 1:
         return f"No small move reduces the violation of {names}."
-    where = "everywhere" if problem.linear_rows[rows].all() else "near this point"
-    return f"These conflict {where}: {names}." + " Each of them is needed for that." * is_minimal
+    where = (
+        " everywhere" if problem.linear_rows[rows].all() else ", as far as a local solver can tell"
+    )
+    return f"These conflict{where}: {names}." + " Each of them is needed for that." * is_minimal
 
 
 def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list[str], list[str]]:
@@ -137,7 +152,11 @@ def infeasibility(problem: Problem, x: Array, violated: list[int]) -> tuple[list
             "Correct it, or free a quantity that was fixed by mistake."
             for i in false[: wording.MOST_LINES]
         ]
+    if saturated_variables(problem.evaluator, x):
+        return lines, []  # On a plateau, a solve that fails shows nothing.
     suggested = conflict(problem, x)
+    if not suggested and singularities.beside(problem, x):
+        suggested = violated  # A root's huge slope promises a cure that is none.
     rows, is_minimal = _confirmed(problem, suggested, x) if suggested else ([], False)
     if not rows:
         return lines, []

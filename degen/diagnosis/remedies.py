@@ -14,6 +14,7 @@ import numpy as np
 
 from degen import wording
 from degen.analysis import Analysis, analyze
+from degen.analysis.analysis import is_too_large
 from degen.analysis.large.dependence import DENSE_ROWS, dense_part
 from degen.analysis.linear.arithmetic import Rounded
 from degen.analysis.multipliers.dependence import dependent_basis
@@ -131,7 +132,10 @@ def _with_constraints_replaced(
 
 def _improvement(analysis: Analysis, problem: Problem | None) -> str:
     """In words, what a changed problem gains, if the point solves it too; else ""."""
-    if problem is None:
+    # Each analysis of this size takes seconds, and can only pass if a solution is at hand.
+    if problem is None or (
+        problem.n > DENSE_ROWS and not is_too_large(problem) and not analysis.verdict
+    ):
         return ""
     try:
         other = analyze(problem, analysis.refined, tol=analysis.tol)

@@ -22,7 +22,7 @@ from degen.numerics.arrays import Array
 
 # A root or a pole is beside a point if it lies within this fraction of each variable's size,
 _BESIDE = 1e-3
-# or within this distance of a point that is no solution, and so may be on its way there.
+# or within this distance.
 _ON_THE_WAY = 1e-6
 # Newton's method finds the edge of a domain that is so near within this many steps.
 _EDGE_STEPS = 60
@@ -37,9 +37,12 @@ def _is_smoothed(problem: Problem, argument: Node) -> bool:
     return all(nodes[t][0] == PRODUCT and not any(e % 2 for e in nodes[t][2]) for t in terms)
 
 
-def _singularities(problem: Problem, x: Array, *, is_solution: bool) -> list[Singularity]:
-    box = _BESIDE * abs(x) + _ON_THE_WAY * (not is_solution)
-    found = near_singularities(problem.evaluator, x, box)
+def beside(problem: Problem, x: Array, *, is_solution: bool = False) -> list[Singularity]:
+    """At a solution, a pole counts only relative to x, since x may be in small units."""
+    found = near_singularities(problem.evaluator, x, _BESIDE * abs(x) + _ON_THE_WAY)
+    if is_solution:
+        near = near_singularities(problem.evaluator, x, _BESIDE * abs(x))
+        found = [each for each in found if each.is_root or each in near]
     return [each for each in found if not _is_smoothed(problem, each.argument)]
 
 
@@ -50,23 +53,25 @@ def formulas_beside(problem: Problem, x: Array, *, is_solution: bool = False) ->
     if not is_solution and (faults := find_faults(problem.evaluator, x, most=wording.MOST_LINES)):
         return [f"In {wording.function(problem, f.function)}, {f}." for f in faults]
     lines = []
-    found = _singularities(problem, x, is_solution=is_solution)
+    found = beside(problem, x, is_solution=is_solution)
     for each in found[: wording.MOST_LINES]:
         part = quoted(problem.evaluator, each.argument)
-        what = "under a root, whose slope is infinite" if each.is_root else "and there is a pole"
+        subject = f"the divisor in {part}" if each.argument == each.part else part
+        what = "its root has an infinite slope" if each.is_root else "there is a pole"
         lines.append(
-            f"In {wording.function(problem, each.function)}, {part} is nearly 0 here, {what} at 0."
+            f"In {wording.function(problem, each.function)}, {subject} is {each.value:.3g} here. "
+            f"A small move makes it 0, where {what}."
         )
     return lines
 
 
 def plateau(problem: Problem, x: Array) -> list[str]:
-    """A sentence on the variables whose effect on the objective is lost in rounding."""
+    """A sentence on the variables whose effect is lost in rounding."""
     if not (names := saturated_variables(problem.evaluator, x)):
         return []
     return [
-        f"This is a plateau: {wording.joined(names)} enter the objective only through functions "
-        "that have levelled off here, so a solver sees no slope in them."
+        f"This is a plateau: only functions that have levelled off here depend on "
+        f"{wording.joined(names)}, so a solver sees no slope there."
     ]
 
 
@@ -104,7 +109,7 @@ def _bound(problem: Problem, argument: Node, x: Array) -> str:
 def advice_on_roots(analysis: Analysis) -> list[str]:
     """For the first root beside a solution: squaring its equality, and bounding its argument."""
     problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
-    found = _singularities(problem, x, is_solution=True)
+    found = beside(problem, x, is_solution=True)
     root = next((each for each in found if each.is_root and each.function), None)
     if root is None:
         return []

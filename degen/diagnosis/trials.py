@@ -15,7 +15,7 @@ import numpy as np
 from degen.answers.reading import read_answer
 from degen.answers.statuses import OURS, PointStatus
 from degen.errors import LimitExceeded
-from degen.kkt.measures import is_feasible_within, violation
+from degen.kkt.measures import violation
 from degen.model.evaluator import Evaluator
 from degen.model.graph import Node
 from degen.model.problem import Notes, Problem
@@ -64,8 +64,10 @@ def solved(problem: Problem, start: Array) -> Trial | None:
 def is_feasible(problem: Problem, x: Array) -> bool:
     """By the problem's own values, whatever the solver has said."""
     violations = violation(problem.constraints(x), problem.n_eq)
-    jacobian, sizes = problem.jacobian(x, sparse=True), np.maximum(abs(x), 1)
-    return is_feasible_within(violations, jacobian, sizes, absolute=_NEGLIGIBLE, relative=_FEASIBLE)
+    slopes = abs(problem.jacobian(x, sparse=True))
+    # A root's huge slope at 0 must not excuse a violation.
+    terms = slopes @ abs(x) + np.fmin(slopes.sum(axis=1), 1)
+    return bool((violations <= np.fmax(_FEASIBLE * terms, _NEGLIGIBLE)).all())
 
 
 def of_nodes(

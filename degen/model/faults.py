@@ -20,7 +20,9 @@ from degen.model.tape import Slot
 from degen.numerics.arrays import Array
 
 _LONGEST_QUOTE = 70
-_LONG_NUMBER = re.compile(r"(?<![\w.])[0-9]{10,300}(?![\w.])")
+_LONG_NUMBER = re.compile(
+    r"(?<![\w.^/])(?:[0-9]{5,300}/[0-9]{1,300}(?![\w.^])|[0-9]{10,300}(?![\w.]))"
+)
 # Beyond this argument, exp and tanh are at a limit to the accuracy of floats, or swamp all else.
 _SATURATED = 36
 _SINGULAR = ("sqrt", "log", "power", "divide")
@@ -79,12 +81,24 @@ def _is_curved_root(evaluator: Evaluator, slot: Slot) -> bool:
 
 @dataclass(frozen=True)
 class Singularity:
-    """A root, or else a quotient or a logarithm, of a function. Both nodes are of the graph."""
+    """A root, or else a quotient or a logarithm, of a function.
+
+    ``part`` and its ``argument``, which has this ``value``, are nodes of the graph. For a divisor
+    of several factors they are the same.
+    """
 
     function: int
     part: Node
     argument: Node
+    value: float
     is_root: bool
+
+
+def _node_of(evaluator: Evaluator, slot: Slot) -> Node:
+    derivatives, formulas = evaluator.derivatives, evaluator.formulas
+    if derivatives.tape.operations[slot] is None:
+        return formulas.graph.variable(formulas.variables[derivatives.x.index(slot)])
+    return derivatives.tape.origins[slot]
 
 
 def near_singularities(
@@ -110,7 +124,8 @@ def near_singularities(
             # A pole matters more than a root that it may lie under.
             slot = min(slots, key=lambda slot: (singular[slot][1], slot))
             argument, is_root = singular[slot]
-            found.append(Singularity(function, tape.origins[slot], tape.origins[argument], is_root))
+            node, value = _node_of(evaluator, argument), float(here[argument])
+            found.append(Singularity(function, tape.origins[slot], node, value, is_root))
     return found
 
 
@@ -136,21 +151,21 @@ def underflow_behind(evaluator: Evaluator, function: int, x: Array) -> tuple[str
 
 
 def saturated_variables(evaluator: Evaluator, x: Array) -> list[str]:
-    """The objective's variables that reach it only through a levelled-off exp or tanh."""
+    """The variables that enter the formulas, bounds aside, only by a levelled-off exp or tanh."""
     derivatives = evaluator.derivatives
-    tape, root = derivatives.tape, derivatives.values[0]
-    program = Program(tape, derivatives.x, [root])
+    tape, program = derivatives.tape, evaluator.program(0)
     if not any(operation.name in ("exp", "tanh") for _, operation, _ in program.steps):
         return []
     with np.errstate(all="ignore"):
         values = program.trace("array", list(x))
-    live = {root}
+    roots = [derivatives.values[f] for f in (0, *(derivatives.bound_rows.others + 1))]
+    live = set(roots)
     for slot, operation, arguments in reversed(program.steps):
         first = values[arguments[0]]
         size = abs(first) if operation.name in ("exp", "tanh") else 0
         if slot in live and not size > _SATURATED:
             live.update(arguments)
-    used = set(tape.reachable([root]))
+    used = set(tape.reachable(roots))
     names = zip(evaluator.formulas.variables, derivatives.x, strict=True)
     return [name for name, slot in names if slot in used and slot not in live]
 
@@ -158,7 +173,7 @@ def saturated_variables(evaluator: Evaluator, x: Array) -> list[str]:
 def quoted(evaluator: Evaluator, node: Node) -> str:
     """A part of a formula, shortened, and with decimals for its long numbers."""
     text = _LONG_NUMBER.sub(
-        lambda found: f"{float(Fraction(found[0])):.6g}", evaluator.formulas.text(node)
+        lambda found: f"{float(Fraction(found[0])):.9g}", evaluator.formulas.text(node)
     )
     return textwrap.shorten(text, _LONGEST_QUOTE, placeholder=" ...")
 

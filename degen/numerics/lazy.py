@@ -36,15 +36,23 @@ def is_symbolic(value: object) -> bool:
 
 
 def names_on_demand(package: str, names: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """A package's ``__getattr__``, which gives these names of each of its modules."""
+    """A package's ``__getattr__``, which imports all these names of its modules when one is asked.
+
+    So no later call pays for an import. A subpackage under its own name is imported by itself.
+    """
     homes = {name: module for module, offered in names.items() for name in offered}
 
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        module = importlib.import_module(f"{package}.{homes[name]}")
-        value = module if name == homes[name] else getattr(module, name)
-        setattr(sys.modules[package], name, value)
-        return value
+        if name == homes[name]:
+            return importlib.import_module(f"{package}.{name}")
+        for each, home in homes.items():
+            if each != home:
+                module = importlib.import_module(f"{package}.{home}")
+                # A module that is in the middle of its own import may lack the name as yet.
+                if each == name or hasattr(module, each):
+                    setattr(sys.modules[package], each, getattr(module, each))
+        return vars(sys.modules[package])[name]
 
     return find

@@ -67,6 +67,7 @@ def _candidates(start: Point, search: FeasibilitySearch, options: BoundOptions) 
             yield x
             # A divisor may still be 0 there.
             yield from _shifts(x, box, options.start_perturbations)
+    yield from (box.clip(factor * start.x) for factor in options.shrinkages)
     yield from _shifts(start.x, box, options.far_shifts)
 
 

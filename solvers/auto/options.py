@@ -59,7 +59,9 @@ class BoundOptions:
     domain_rounds: int = 3
     # A round has this many steps.
     domain_steps: int = 200
-    # Without formulas, or against an overflow, the start is moved by these multiples of its size.
+    # Against an overflow, the start is multiplied by these.
+    shrinkages: tuple[float, ...] = (1e-2, 0.0)
+    # At last, and without formulas, it is moved by these multiples of its size.
     far_shifts: tuple[float, ...] = (1.0, 1e1, 1e2, 1e3, 1e4, 1e6)
     # A step covers at most this fraction of the way to a bound at which a function is undefined.
     fraction_to_guarded_bound: float = 0.99

@@ -49,6 +49,8 @@ _MOST_EXACT = 8
 _LARGEST_DENOMINATOR = 100
 # agrees with it to this accuracy.
 _SAME_NUMBER = 1e-14
+# A much larger number is that near to some such fraction by chance.
+_LARGEST_SIMPLE = 1e8
 # At a root of high order, a solver in float64 may be this far off.
 _SINGULAR_ACCURACY = 1e-3
 # The report is at most this many characters wide.
@@ -69,7 +71,8 @@ def _analysis_of_answer(problem: degen.Problem, x: Array, tol: float) -> degen.A
     if not rounded.verdict and rounded.close_calls and tol < _SINGULAR_ACCURACY:
         wider = degen.analyze(problem, x, tol=_SINGULAR_ACCURACY)
         rounded = wider if wider.verdict else rounded
-    if max(problem.n, len(rounded.active)) > _MOST_EXACT:
+    is_small = max(problem.n, len(rounded.active)) <= _MOST_EXACT
+    if not (is_small and abs(x).max() <= _LARGEST_SIMPLE):
         return rounded
     simple = [Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) for value in rounded.refined]
     if np.allclose(np.array(simple, dtype=float), rounded.refined, _SAME_NUMBER, _SAME_NUMBER):

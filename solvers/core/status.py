@@ -64,8 +64,8 @@ _MESSAGES = {
     "the functions' domains.",
     Status.FRITZ_JOHN: "The iterates converged to a feasible point without multipliers (a Fritz "
     "John point). If it is the solution you want, restate the dependent constraints.",
-    Status.LOCALLY_INFEASIBLE: "The constraint violation is locally least here, but not zero. "
-    "Check the constraints, or try another start.",
+    Status.LOCALLY_INFEASIBLE: "The violation of the scaled constraints is locally least here, but "
+    "not zero. Check the constraints, or try another start.",
     Status.UNBOUNDED: "The objective falls without bound on feasible points. Add the missing "
     "constraint, or start near a local solution.",
     Status.ROUNDING_LIMIT: "The point is stationary to the accuracy of the derivatives, which "
@@ -74,7 +74,7 @@ _MESSAGES = {
     "infimum is probably not attained. Bound that variable, or restate the model.",
     Status.TIME_LIMIT: "The time limit was reached, and this is the best point so far. Raise "
     "time_limit, or start from here.",
-    Status.PLATEAU: "The objective still falls here, but too slowly for floats to show. Start "
+    Status.PLATEAU: "The objective is level in floats here, and yet shows no minimum. Start "
     "where it depends on every variable, or rescale the problem.",
 }
 

@@ -27,17 +27,42 @@ def report(cli, tmp_path):
 def test_the_least_change_is_solved_for_and_the_conflict_has_no_spare_row(report):
     rows = 'disc = "x^2 + y^2 <= 1"\nwall = "exp(x) >= {}"\nspare = "y^2 + z^2 = 4"\n'
     found = report("start = [3, 1, 1]\n[subject_to]\n" + rows.format(20))["Constraints"]
-    conflict = re.search(r"These conflict near this point: (.*?) Each of them is needed", found)[1]
+    conflict = re.search(r"a local solver can tell: (.*?) Each of them is needed", found)[1]
     assert ("disc" in conflict, "wall" in conflict, "spare" in conflict) == (True, True, False)
     # The wall could come down to e, or the disc could grow to the radius log 20.
-    change = float(re.search(r"feasible moves disc by ([0-9.]+)\.", found)[1])
+    change = float(re.search(r"feasible loosens disc by ([0-9.]+)\.", found)[1])
     assert change == pytest.approx(np.log(20) ** 2 - 1, rel=1e-5)
 
 
 def test_constants_that_are_too_large(report):
-    found = report('start = [0.1, 0.1]\nsubject_to = ["sin(a) = 3", "cos(a) + 9*b = 0"]')
-    assert "moves h1 by 2." in found["Constraints"]
-    assert "the constant is too large in h1" in found["Constraints"]
+    found = report('start = [0.1, 0.1]\nsubject_to = ["sin(a) = 3", "sin(b) = -5"]')
+    assert "raises the right-hand side of h2 by 4, and lowers" in found["Constraints"]
+    assert "of h1 by 2. Each of these constants moves toward 0" in found["Constraints"]
+
+
+def test_the_printed_change_suffices_and_moves_one_row_where_one_will_do(report):
+    links = [f'"x{k} = x{k + 1}"' for k in range(12)]
+    found = report(f'subject_to = [{", ".join(links)}, "x0 >= 1000001.4", "x12 <= 0"]')
+    assert re.search(r"feasible [\w -]+ by 1000001.4\.$", found["Constraints"])
+
+
+def test_a_root_that_cannot_be_negative_is_infeasible_and_not_badly_scaled(report):
+    found = report('start = [1]\n[subject_to]\nvalve = "sqrt(dp) = -2"')
+    assert "not feasible" in found["Verdict"]
+    assert "dp is" in found["Formulas"]
+    assert "Rescale" not in str(found)
+
+
+def test_a_solution_under_a_root_at_its_bound(report):
+    found = report('minimize = "x + sqrt(x)"\nstart = [1]\nbounds = { x = [0, 5] }')
+    assert "infinite slope" in found["Formulas"]
+    assert not re.search("not stationary|No bound is active", str(found))
+
+
+def test_a_plateau_of_a_constraint_blames_no_constant(report):
+    found = report('start = [-800]\nsubject_to = ["exp(x) = 2"]', "--at", "-800.0")
+    assert "plateau" in found["Formulas"]
+    assert not re.search("least change|Check", str(found))
 
 
 def test_a_point_that_is_only_infeasible_has_no_conflict():
@@ -55,7 +80,7 @@ def test_dependent_rows_of_a_square_system_mean_a_missing_equation(report):
 
 def test_a_root_beside_the_answer_is_named_with_its_remedies(report):
     found = report('start = [1, 9]\n[subject_to]\nvalve = "q = 40*sqrt(p - 5)"\nload = "q = 0.1"')
-    assert re.search("In valve .* p - 5 is nearly 0 here, under a root", found["Formulas"])
+    assert re.search("In valve .* p - 5 is 6.25e-06 here.* an infinite slope", found["Formulas"])
     assert "Square valve" in found["What to try"]
     assert "Add the bound p >= 5" in found["What to try"]
 
@@ -87,13 +112,13 @@ def test_an_underflow_is_traced_to_its_product(report):
 
 
 def test_a_start_that_a_move_cures(report):
-    found = report('minimize = "x - log(x - 40)"\nstart = [0]')
-    assert "Move the start, as to x = 41." in found["The start"]
+    found = report('minimize = "x - log(x - 1e6)"\nstart = [0]')
+    assert "Move the start, as to x = 1000001." in found["The start"]
 
 
 def test_a_plateau_is_named(report):
     text = 'minimize = "(a + tanh(k*(1 - t)) - 2)^2 + (a + tanh(k*(2 - t)) - 3)^2"'
-    assert "k and t enter the objective only" in report(text, "--at", "3.5,1.0,90.0")["Formulas"]
+    assert "levelled off here depend on k and t" in report(text, "--at", "3.5,1.0,90.0")["Formulas"]
 
 
 def test_a_fit_that_barely_determines_a_parameter(report):

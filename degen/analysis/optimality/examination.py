@@ -31,7 +31,7 @@ from degen.analysis.point.derivatives import (
     has_expression_swell,
 )
 from degen.analysis.point.identification import Identification, identify
-from degen.certify import certify_minimiser
+from degen.certify import certify_minimiser, is_certifiable
 from degen.errors import LimitExceeded, NotSmooth, Undecided
 from degen.model.faults import find_kinks
 from degen.model.problem import Problem
@@ -288,6 +288,9 @@ class DenseExamination:
         if self.violated or (self._initial and self._initial.is_tol_too_large):
             return conditions
         if conditions and conditions.is_proved:
+            return conditions
+        if self.problem.evaluator.is_deep and not is_certifiable(self.problem) and self.is_regular:
+            # The search would record all Hessians, which takes many times as long as a solve.
             return conditions
         if self.is_exact and not self._search.witness and not self._has_decided_stationarity():
             # The search cannot tell x from a minimiser that is closer than any of its probes.

@@ -21,6 +21,7 @@ from degen.analysis.point.raw_derivatives import RawDerivatives, scales_for
 from degen.analysis.point.refinement import ActiveSetEstimate, RefinedPoint
 from degen.kkt.measures import violation
 from degen.kkt.multipliers import best_multiplier
+from degen.model.faults import near_singularities
 from degen.model.problem import Problem
 from degen.numerics.arrays import Array, Mask
 from degen.numerics.rank import COMPUTED_POINT_CUTOFF, EPSILON
@@ -39,6 +40,10 @@ _UNDETERMINED_ERROR = 1000.0
 _USUAL_ACCURACY = 1000.0
 # An estimate is refined at most this often, each time with the violated constraints added.
 _MOST_ATTEMPTS = 3
+# Beside a root, a constraint's change within tol is sampled in this many directions,
+_ROOT_SAMPLES = 8
+# and is taken to be at most this many times the largest sample.
+_ROOT_MARGIN = 10.0
 # A close call names at most this many constraints.
 _MOST_NAMED = 5
 
@@ -282,6 +287,22 @@ def identify(problem: Problem, x: Array, tol: float) -> Identification:
     return wide if is_within(x, wide.candidate.local.point, tol) else narrow
 
 
+def _violated_beside_a_root(problem: Problem, x: Array, tol: float, signs: Array) -> list[int]:
+    """The constraints that only seem able to hold within tol, since a root has a huge slope there.
+
+    Their change is sampled, in place of being predicted from that slope.
+    """
+    found = near_singularities(problem.evaluator, x, np.full(len(x), tol))
+    rows = [s.function - 1 for s in found if s.is_root and s.function and not signs[s.function - 1]]
+    if not rows:
+        return []
+    moves = tol * np.random.default_rng(0).uniform(-1, 1, (_ROOT_SAMPLES, len(x)))
+    values = problem.constraints(x)
+    changes = np.fmax.reduce(abs(problem.constraints(x + np.vstack([moves, -moves])) - values))
+    violations = violation(values, problem.n_eq)
+    return [row for row in rows if violations[row] > _ROOT_MARGIN * changes[row]]
+
+
 def _identify_in_ball(problem: Problem, x: Array, tol: float) -> Identification:
     """The point that x stands for, within the Euclidean distance tol and no further."""
     start = RawDerivatives(problem, x)
@@ -294,6 +315,9 @@ def _identify_in_ball(problem: Problem, x: Array, tol: float) -> Identification:
         return _identify_in_ball(problem, inside, tol - offset)
     nearby = _Neighbourhood(start, tol)
     signs = _signs(nearby.values, nearby.change_within(tol))
+    for row in _violated_beside_a_root(problem, x, tol, signs):
+        signs[row] = np.sign(nearby.values[row])
+        return Identification(nearby.unrefined(signs))
     # A constraint whose gradient is 0 in floats may seem to hold only because it underflows.
     flat = np.flatnonzero((signs == 0) & ~start.gradients[1:].any(axis=1)).tolist()
     if underflowing := certainly_violated(problem, x, tol, flat):

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from degen.numerics.arrays import max_norm
 from solvers.auto.interior.barrier import Barrier, BarrierIterate, Direction
@@ -20,8 +21,6 @@ from solvers.core.status import Status
 
 def _difference(matrix: Any, other: Any) -> Any:
     """The difference of two Hessians. A sparse one keeps its zeros, and so its pattern."""
-    from scipy import sparse
-
     if sparse.issparse(matrix) and np.array_equal(matrix.indices, other.indices):
         entries = matrix.data - other.data
         return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)

@@ -34,7 +34,12 @@ def objection_near(problem: Problem, iterate: Iterate, budget: Budget) -> Object
     # On a plateau the search needs many more digits, and gets what it has for a verdict.
     is_plateau = bool(saturated_variables(problem.evaluator, x))
     operations = OPERATIONS if is_plateau else options.search_operations
-    result = search_near(problem, x, x, options.search_tolerance, Budget(operations))
+    try:
+        result = search_near(problem, x, x, options.search_tolerance, Budget(operations))
+    except Undecided:
+        if is_plateau and iterate.point.gradient.any():
+            return Objection(x, Status.PLATEAU)
+        raise
     if not result.witness:
         return None
     witness = np.array(result.witness, dtype=float)
