@@ -107,7 +107,7 @@ class Kernel:
         is_whole = len(self._places) == self._size and (np.diff(self._places) == 1).all()
 
         def evaluate(*point: Any) -> Any:
-            is_plain = all(type(part) is np.ndarray and part.dtype is _FLOAT for part in point)
+            is_plain = all(type(part) is np.ndarray and part.dtype == _FLOAT for part in point)
             if is_plain and [part.shape for part in point] == shapes:
                 values = levels.run(np.concatenate(point))
                 if values is not None and is_whole:
@@ -137,7 +137,7 @@ class Kernel:
         scalar = interpreted
 
         def of_x(x: Any) -> Any:
-            if type(x) is ndarray and x.shape == x_shape and x.dtype is _FLOAT:
+            if type(x) is ndarray and x.shape == x_shape and x.dtype == _FLOAT:
                 try:
                     return assemble(scalar(*x.tolist()))
                 except (ArithmeticError, ValueError):
@@ -149,7 +149,7 @@ class Kernel:
                 type(x) is type(y) is ndarray
                 and x.shape == x_shape
                 and y.shape == y_shape
-                and x.dtype is y.dtype is _FLOAT
+                and x.dtype == y.dtype == _FLOAT
             ):
                 try:
                     return assemble(scalar(*x.tolist(), *y.tolist()))

@@ -1,6 +1,7 @@
 """The numerical derivatives against sympy's, and what they do at the edge of a domain."""
 
 import math
+import pickle
 
 import mpmath
 import numpy as np
@@ -232,3 +233,9 @@ def test_a_deep_problem_gets_its_hessian_by_the_chain_rule():
     assert not problem.evaluator.has_sparse_hessian
     np.testing.assert_allclose(problem.hessian(x, [3.0]), right, atol=1e-12)
     np.testing.assert_allclose(problem.curvatures(x).weighted(np.array([1, 3])), right, atol=1e-12)
+
+
+def test_a_point_that_was_pickled_gives_the_same_bits():
+    problem, points = degen.Problem("exp(x)"), np.linspace(-30, 30, 500)[:, None]
+    copies = pickle.loads(pickle.dumps(points))
+    assert list(map(problem.objective, copies)) == list(map(problem.objective, points))
