@@ -168,7 +168,7 @@ def test_a_healthy_model_raises_no_alarm():
         ('minimize = "x^2"\n[subject_to]\nrow = "1e8*x = 1e8"', ["Rescale row by 1e-8"]),
         (
             'minimize = "x"\n[subject_to]\nlow = "x + y >= 3"\nhigh = "2*x + 2*y <= 4"',
-            ["conflict everywhere", "moves low by 1."],
+            ["conflict everywhere", "loosens low by 1."],
         ),
         ('minimize = "x"\nsubject_to = ["y = -2*x"]', ["a lower bound or a condition on x"]),
         (
