@@ -73,3 +73,10 @@ def random_start(
     y = dual_radius * rng.uniform(-1, 1, len(problem.labels))
     y[problem.n_eq :] = abs(y[problem.n_eq :])
     return Start(x, y)
+
+
+def default_start(problem: Problem, seed: int = 0) -> Array:
+    """The start of `degen solve`: the problem's own, or else a seeded one."""
+    if problem.start is not None:
+        return problem.start
+    return random_start(problem, seed=seed, radius=None if problem.notes.points else 1.0).x

@@ -10,6 +10,7 @@ import numpy as np
 from degen import wording
 from degen.analysis import Analysis
 from degen.analysis.analysis import is_stationarity_decided, is_too_large
+from degen.collection.starts import default_start
 from degen.diagnosis import remedies, singularities, trials
 from degen.diagnosis.failures import constant_rows
 from degen.model.objective import has_objective
@@ -191,6 +192,5 @@ def _is_within_reach(analysis: Analysis) -> bool:
     problem, x = analysis.problem, np.asarray(analysis.refined, dtype=float)
     if analysis.licq or not has_objective(problem) or is_too_large(problem):
         return False
-    nearby = x + remedies.nearby_move(x, np.random.default_rng(0))
-    trial = trials.solved(problem, nearby if problem.start is None else problem.start)
+    trial = trials.solved(problem, default_start(problem))
     return trial is not None and trial.reaches(x)

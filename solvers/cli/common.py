@@ -11,6 +11,7 @@ import typer
 import degen
 from degen.answers.variable_order import in_problem_order
 from degen.cli.common import find_problem, parse_point
+from degen.collection.starts import default_start
 from degen.formats.loading import load_nl
 from degen.formats.sol import read_sol
 
@@ -39,11 +40,7 @@ def problem_at(name: str, integers: str | None, point: str | None, option: str) 
 
 def starting_point(problem: degen.Problem, text: str | None, seed: int) -> Any:
     """The point of --start, or else the problem's own start, or else a seeded one."""
-    if text is not None:
-        return read_point(problem, text, "--start")
-    if problem.start is not None:
-        return problem.start
-    return degen.random_start(problem, seed=seed, radius=None if problem.notes.points else 1.0).x
+    return default_start(problem, seed) if text is None else read_point(problem, text, "--start")
 
 
 def objective_text(problem: degen.Problem, x: Any) -> str:

@@ -97,6 +97,11 @@ def test_a_pole_beside_a_point_is_named(report):
     assert re.search("In ratio .* a pole", report(text, "--at", "2.0000001,2.0")["Formulas"])
 
 
+def test_the_error_at_a_pole_names_its_constraint():
+    with pytest.raises(degen.NotSmooth, match="is infinite, in g2"):
+        degen.analyze(Problem("a", [], ["a >= 0", "1/(a - 2) >= 3"]), [2.0])
+
+
 def test_an_overflow_is_traced_to_its_constant(report):
     found = report("""start = [1, 1]
         subject_to = ["exp(u^2/width) = v", "exp((1 + v^2)/width) = 3"]

@@ -48,6 +48,7 @@ def not_smooth(problem: Problem, x: Matrix) -> NotSmooth:
     faults = find_faults(problem.evaluator, x.astype(float), most=1)
     where = format_vector(x) if len(x) <= _MOST_SHOWN else "this point"
     cause = "".join(f": {fault}" for fault in faults)
+    cause += "".join(f", in {problem.labels[f.function - 1]}" for f in faults if f.function)
     return NotSmooth(f"{problem.name} is not twice differentiable at {where}{cause}")
 
 
