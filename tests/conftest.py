@@ -7,6 +7,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+# Workers import the test modules whose functions they run. An installed degen still comes first.
+sys.path.append(str(Path(__file__).parents[1]))
+
 import pytest
 from hypothesis import HealthCheck, settings
 
