@@ -138,7 +138,8 @@ def test_the_facts_hold_for_the_exported_functions(exported):
             size = 1e-9 * max(1, abs(p.gradient(s.x)).max())
             is_active = np.append(abs(c) < 1e-9, np.isclose(s.x, p.lb) | np.isclose(s.x, p.ub))
             assert s.objective == pytest.approx(p.objective(s.x), abs=1e-9)
-            assert s.licq == (np.linalg.matrix_rank(slopes[is_active]) == is_active.sum()), p.name
+            rank = np.linalg.matrix_rank(slopes * is_active[:, None])
+            assert s.licq == (rank == is_active.sum()), p.name
             assert len(s.multiplier) == s.has_multipliers, p.name
             for y in (*s.multiplier, *s.vertices, *s.critical):
                 assert abs(p.gradient(s.x) + y @ slopes).max() <= size, p.name
@@ -149,7 +150,7 @@ def test_the_facts_hold_for_the_exported_functions(exported):
                 assert direction.any()
                 assert abs(direction @ slopes).max() <= 1e-9 * abs(direction).max()
             for y in s.critical if p.m == p.n_eq and not is_active[p.m :].any() else ():
-                tangents = np.linalg.svd(slopes[: p.m])[2][np.linalg.matrix_rank(slopes[: p.m]) :]
+                tangents = np.linalg.svd(slopes * is_active[:, None])[2][rank:]
                 reduced = tangents @ p.hessian(s.x, y[: p.m]) @ tangents.T
                 assert abs(np.linalg.eigvalsh(reduced)).min() < 1e-6, p.name
                 critical += 1
