@@ -1,7 +1,9 @@
+import itertools
 import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 # Set before numpy loads: with `-n auto` every core already has its process.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -53,3 +55,11 @@ def python(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """For `degen fuzz` each run takes one second, so that --seconds is a number of runs."""
+    from degen.checking import fuzz
+
+    monkeypatch.setattr(fuzz, "time", SimpleNamespace(monotonic=itertools.count().__next__))

@@ -97,9 +97,9 @@ def test_the_contract_its_variants_and_a_script_that_repeats_a_defect(cli, pytho
     assert "false success" in python(found["defects"][0]["script"]).stdout
 
 
-def test_bench_and_fuzz_take_a_program_with_options(cli):
+def test_bench_and_fuzz_take_a_program_with_options(cli, counted_clock):
     solver = scripted("", "takes=bounds; options=lazy") + "[lazy=true]"
-    assert cli("fuzz", solver, "--seconds", 0.5, "-j", 1)[0] == 1
+    assert cli("fuzz", solver, "--seconds", 20, "-j", 1)[0] == 1
     assert cli("bench", solver, "-p", "hs33", "--starts", 1, "-j", 1)[0] == 0
 
 
